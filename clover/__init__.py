@@ -1,0 +1,1 @@
+"""A software CLOVER-2000 modem for HF radio."""

@@ -1,0 +1,1 @@
+"""Error control: Reed-Solomon, the CRCs, the scrambler and soft decoding."""

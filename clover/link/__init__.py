@@ -1,0 +1,1 @@
+"""The protocols: control blocks, ARQ and broadcast. They see blocks, never samples."""

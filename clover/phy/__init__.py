@@ -1,0 +1,1 @@
+"""The waveform: bytes to pulses, and audio to soft values and measurements."""
