@@ -1,0 +1,1 @@
+"""Files: safe names, compression, checksums and resume, over a modem's byte stream."""

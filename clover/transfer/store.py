@@ -1,0 +1,93 @@
+"""Putting received files on disk: whole or not at all, and never in place of another."""
+
+import contextlib
+import itertools
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from clover.errors import TransferError
+from clover.transfer.names import safe_name
+
+INCOMPLETE_SUFFIX = ".incomplete"
+
+
+def save_file(
+    folder: str | os.PathLike[str], name: str, data: bytes, *, complete: bool = True
+) -> Path:
+    """Write `data` into `folder` under a safe, unused form of `name`, and return its path."""
+    folder = Path(folder)
+    name = safe_name(name) + ("" if complete else INCOMPLETE_SUFFIX)
+    draft = folder / f".clover-{secrets.token_hex(8)}.tmp"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        return publish(draft, folder, PurePosixPath(name))
+    except OSError as error:
+        raise TransferError(f"cannot save {name} in {folder}: {cause(error)}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def publish(draft: Path, folder: Path, name: PurePosixPath) -> Path:
+    """Move a finished, synced file to `name` (a safe path) in `folder`, or to a variant of it."""
+    for part in name.parent.parts:
+        folder = subfolder(folder, part)
+        if not folder.is_dir():
+            folder.mkdir()
+            sync_folder(folder.parent)
+    target = next(path for path in variants(folder, name.name) if _move(draft, path))
+    sync_folder(folder)
+    return target
+
+
+def subfolder(folder: Path, name: str) -> Path:
+    """The first variant of `name` that is free or a real folder. A link could lead anywhere."""
+    return next(
+        path
+        for path in variants(folder, name)
+        if not os.path.lexists(path) or (path.is_dir() and not path.is_symlink())
+    )
+
+
+def variants(folder: Path, name: str) -> Iterator[Path]:
+    """a.txt, a (2).txt, a (3).txt and so on without end."""
+    yield folder / name
+    stem, dot, suffixes = name.partition(".")
+    for number in itertools.count(2):
+        yield folder / f"{stem} ({number}){dot}{suffixes}"
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a folder's entries survive a power cut, where the system offers that."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def cause(error: OSError) -> str:
+    """The system's words for what went wrong, without the path."""
+    return (error.strerror or str(error)).lower()
+
+
+def _move(source: Path, target: Path) -> bool:
+    """Rename `source`, unless `target` exists."""
+    try:
+        os.link(source, target)
+    except FileExistsError:
+        return False
+    except OSError:  # FAT and some network drives have no hard links.
+        if os.path.lexists(target):
+            return False
+        source.rename(target)
+    else:
+        source.unlink()
+    return True

@@ -1,0 +1,44 @@
+import errno
+import os
+from pathlib import PurePosixPath
+
+import pytest
+
+from clover.errors import TransferError
+from clover.transfer.store import publish, save_file
+
+
+def test_nothing_is_overwritten(tmp_path):
+    paths = [save_file(tmp_path, "../a.tar.gz", bytes([n])) for n in range(3)]
+    assert [path.name for path in paths] == ["a.tar.gz", "a (2).tar.gz", "a (3).tar.gz"]
+    assert [path.read_bytes() for path in paths] == [b"\0", b"\1", b"\2"]
+    assert set(tmp_path.iterdir()) == set(paths)
+
+
+def test_nothing_is_overwritten_without_hard_links(tmp_path, monkeypatch):
+    def link_on_fat(source, target):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "link", link_on_fat)
+    test_nothing_is_overwritten(tmp_path)
+
+
+def test_an_incomplete_file_says_so(tmp_path):
+    assert save_file(tmp_path, "a.txt", b"", complete=False).name == "a.txt.incomplete"
+
+
+def test_links_are_not_followed(tmp_path):
+    inside, outside = tmp_path / "in", tmp_path / "out"
+    inside.mkdir()
+    outside.mkdir()
+    (inside / "a").symlink_to(outside / "a")
+    (inside / "logs").symlink_to(outside)
+    draft = save_file(inside, "a", b"1")
+    assert publish(draft, inside, PurePosixPath("logs/b")) == inside / "logs (2)" / "b"
+    assert not list(outside.iterdir())
+
+
+def test_a_folder_that_cannot_be_made_is_one_clear_error(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(TransferError, match=r"cannot save a in .*: not a directory"):
+        save_file(tmp_path / "file" / "out", "a", b"")
