@@ -1,0 +1,45 @@
+"""Memory ARQ: the soft values of a block's repeats add up."""
+
+from collections import deque
+
+import numpy as np
+
+from clover.phy.waveform import Soft
+
+MATCH_SIGMAS = 4.0
+"""Unrelated blocks correlate this well 3 times in 100,000, and a wrong match only wastes a try."""
+
+
+class SoftMemory:
+    """The soft values of the latest blocks that failed.
+
+    A failed block's number is unknown, so its repeat is recognised by correlation. Scrambling
+    keeps different data blocks apart even if their payloads are equal.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._kept: deque[Soft] = deque(maxlen=capacity)
+
+    def combined(self, soft: Soft) -> Soft | None:
+        """The sum of `soft` and the kept values that it resembles, or None if there are none."""
+        copies = [kept for kept in self._kept if _resemble(kept, soft)]
+        return sum(copies, soft) if copies else None
+
+    def keep(self, soft: Soft) -> None:
+        """Remember one reception (not a sum), in place of the oldest if the memory is full."""
+        self._kept.append(soft)
+
+    def forget(self, soft: Soft) -> None:
+        """Drop the copies of a block that has been decoded."""
+        others = (kept for kept in self._kept if not _resemble(kept, soft))
+        self._kept = deque(others, self._kept.maxlen)
+
+    def clear(self) -> None:
+        self._kept.clear()
+
+
+def _resemble(a: Soft, b: Soft) -> bool:
+    if len(a) != len(b):
+        return False
+    agreement = np.tanh(a / 2) * np.tanh(b / 2)  # tanh(LLR / 2) is the mean of the bit as ±1.
+    return bool(agreement.sum() > MATCH_SIGMAS * np.linalg.norm(agreement))
