@@ -1,0 +1,121 @@
+"""The options of every command that uses a radio, laid over the config file."""
+
+import dataclasses
+import functools
+import gc
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from clover.errors import UsageError
+from clover.radio.ptt import Ptt
+from clover.radio.settings import RANGES, Channel, Settings, key_of
+
+if TYPE_CHECKING:
+    from clover.radio.station import P, Station
+
+Flags = dict[str, tuple[Any, str, str]]
+"""For each setting: its type, what its value is called, and its help."""
+
+LINK: Flags = {
+    "call": (str, "CALLSIGN", "This station's callsign."),
+    "morse_id": (bool, "", "Identify in Morse too."),
+}
+ANSWER: Flags = {
+    "accept": (list[str], "CALLSIGN", "Answer only these stations. Repeat it, or use commas."),
+}
+TRANSMIT: Flags = {
+    "ptt": (str, "HOW", "vox (the default), rigctld:HOST:PORT, or rts|dtr:PORT[:invert]."),
+    "level_db": (float, "DB", "The output level, from -60 to 0."),
+    "lead_ms": (float, "MS", "Silence between keying and the signal."),
+    "tail_ms": (float, "MS", "Silence between the signal and unkeying."),
+    "max_transmit_s": (float, "SECONDS", "The limit on one transmission."),
+    "output_device": (str, "NAME", "Another card for what is sent."),
+}
+RECEIVE: Flags = {
+    "device": (str, "NAME", "The sound card: part of its name, or its number."),
+    "input_device": (str, "NAME", "Another card for what is heard."),
+    "channel": (Channel, "SIDE", "mono, left or right."),
+    "rate_hz": (int, "HZ", "The card's sample rate. The default is 48000, or what it offers."),
+    "latency_ms": (float, "MS", "The card's buffer. Raise it if there are overruns."),
+    "record": (Path, "FILE", "Save what is heard."),
+    "config": (Path, "FILE", "Another config file; `clover devices` names the usual one."),
+}
+
+
+@dataclass(frozen=True)
+class Radio:
+    """A command's radio options."""
+
+    settings: Settings
+    record: Path | None = None
+
+    @property
+    def call(self) -> str:
+        """The callsign, for a command that cannot do without."""
+        from clover.link.callsign import parse_callsign
+        from clover.radio.config import config_path
+
+        if not self.settings.call:
+            raise UsageError(f"give your callsign with --call, or set call in {config_path()}")
+        return parse_callsign(self.settings.call)
+
+    @contextmanager
+    def open(
+        self, make_processor: Callable[[int], "P"], *, ptt: Ptt | None = None, transmit: bool = True
+    ) -> Iterator["Station[P]"]:
+        """Open the station: see `open_station`."""
+        from clover.radio.assemble import open_station
+
+        with open_station(
+            make_processor, self.settings, ptt=ptt, record=self.record, transmit=transmit
+        ) as station:
+            gc.freeze()  # A collection that walks every loaded module would starve the callbacks.
+            yield station
+
+
+def with_radio(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turn a command's parameter `radio: Radio` into the flags of these groups and of RECEIVE."""
+    flags = {name: flag for group in (*groups, RECEIVE) for name, flag in group.items()}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_flags(**values: Any) -> None:
+            given = {name: value for name in flags if (value := values.pop(name)) is not None}
+            command(radio=_radio(**given), **values)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [parameter for parameter in own if parameter.name != "radio"]
+        parameters += [_parameter(name, *flag) for name, flag in flags.items()]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
+
+
+def _parameter(name: str, kind: Any, metavar: str, help_text: str) -> inspect.Parameter:
+    word = key_of(name).replace("_", "-")
+    flag = f"--{word}/--no-{word}" if kind is bool else f"--{word}"
+    if name in RANGES and (default := getattr(Settings, name)) is not None:
+        help_text += f"  [default: {default}]"
+    option = Option(flag, metavar=metavar or None, help=help_text, case_sensitive=False)
+    annotation: Any = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _radio(config: Path | None = None, record: Path | None = None, **given: Any) -> Radio:
+    from clover.radio.config import load_settings
+
+    if "device" in given:
+        given = {"input_device": None, "output_device": None} | given
+    if "accept" in given:
+        given["accept"] = tuple(call.strip() for call in ",".join(given["accept"]).split(","))
+    return Radio(dataclasses.replace(load_settings(config), **given), record)

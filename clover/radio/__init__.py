@@ -1,0 +1,1 @@
+"""Sound cards, PTT and audio files."""

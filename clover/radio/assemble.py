@@ -1,0 +1,39 @@
+"""A Station on real parts, put together from its settings."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from clover.radio.guardian import GuardedPtt
+from clover.radio.ptt import Ptt, parse_ptt
+from clover.radio.settings import Settings
+from clover.radio.soundcard import SoundCard
+from clover.radio.station import P, Station
+
+
+@contextmanager
+def open_station(
+    make_processor: Callable[[int], P],
+    settings: Settings,
+    *,
+    ptt: Ptt | None = None,
+    record: Path | None = None,
+    transmit: bool = True,
+) -> Iterator[Station[P]]:
+    """Open the sound card and the PTT, around a processor that is made for the card's rate.
+
+    A `ptt` takes the place of the one in the settings. Without `transmit`, neither the PTT nor
+    the card's output is touched. `record` is an audio file for all that is heard.
+    """
+    with ExitStack() as parts:
+        card = SoundCard(settings, transmit=transmit)
+        processor = make_processor(card.sample_rate)
+        if transmit and not ptt and parse_ptt(settings.ptt).kind != "vox":
+            ptt = parts.enter_context(GuardedPtt(settings.ptt))
+        write = None
+        if record:
+            from clover.radio.audiofile import AudioWriter
+
+            write = parts.enter_context(AudioWriter(record, card.sample_rate)).write
+        parts.enter_context(card)
+        yield parts.enter_context(Station(processor, card, ptt, settings, write))

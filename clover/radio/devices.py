@@ -1,0 +1,91 @@
+"""Finding sound cards through PortAudio."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from clover.errors import RadioError, UsageError
+
+Direction = Literal["input", "output"]
+
+
+@dataclass(frozen=True)
+class Device:
+    """A sound card as one of the system's audio interfaces (ALSA, WASAPI, ...) offers it."""
+
+    number: int
+    name: str
+    interface: str
+    inputs: int
+    outputs: int
+    sample_rate: int
+    default_for: tuple[Direction, ...] = ()
+
+    def channels(self, direction: Direction) -> int:
+        return self.inputs if direction == "input" else self.outputs
+
+    def __str__(self) -> str:
+        return f"{self.number} {self.name!r} ({self.interface})"
+
+
+def portaudio() -> Any:
+    """The sounddevice module. Importing it probes every card, so it waits until it is needed."""
+    try:
+        import sounddevice
+    except OSError:
+        raise RadioError(
+            "sound cards need the PortAudio library: install it with "
+            "`sudo apt install libportaudio2` (Fedora, Arch and Homebrew call it portaudio)"
+        ) from None
+    except Exception as error:  # Its own PortAudioError, which cannot be named without it.
+        raise RadioError(f"the sound system did not start: {error}") from None
+    return sounddevice
+
+
+def list_devices() -> list[Device]:
+    """Every sound card that is free to be used."""
+    sounddevice = portaudio()
+    directions: tuple[Direction, ...] = ("input", "output")
+    return [
+        Device(
+            number,
+            info["name"],
+            sounddevice.query_hostapis(info["hostapi"])["name"],
+            info["max_input_channels"],
+            info["max_output_channels"],
+            round(info["default_samplerate"]),
+            tuple(way for way in directions if sounddevice.default.device[way] == number),
+        )
+        for number, info in enumerate(sounddevice.query_devices())
+    ]
+
+
+def pick_device(devices: list[Device], wanted: str | None, direction: Direction) -> Device:
+    """Find a device by its number, its name, or words from its name and interface.
+
+    Windows offers each card through several interfaces: the default device's is preferred.
+    """
+    usable = [device for device in devices if device.channels(direction)]
+    default = [device for device in usable if direction in device.default_for]
+    if not usable:
+        raise RadioError(
+            f"no sound card with an {direction} was found: is it plugged in, and free?"
+        )
+    if not wanted:
+        found = default or usable
+    elif wanted.isdecimal():
+        found = [device for device in usable if str(device.number) == wanted]
+    else:
+        words = wanted.casefold().split()
+        found = [device for device in usable if device.name.casefold().split() == words] or [
+            device
+            for device in usable
+            if all(word in f"{device.name} {device.interface}".casefold() for word in words)
+        ]
+    interfaces = {device.interface for device in default}
+    found = [device for device in found if device.interface in interfaces] or found
+    if len(found) == 1:
+        return found[0]
+    candidates = ", ".join(map(str, found or usable))
+    if found:
+        raise UsageError(f"several {direction} devices match {wanted or ''!r}: {candidates}")
+    raise UsageError(f"no {direction} device matches {wanted!r}; there are: {candidates}")

@@ -1,0 +1,163 @@
+"""A small process that owns the PTT and outlives the modem, so that the radio never stays keyed.
+
+The modem writes it "1" to key, "1" again several times a second to stay keyed, and "0" to unkey.
+Each is answered with a line: empty, or what went wrong. The guardian unkeys by itself when the
+requests stop (the modem hangs) or the pipe closes (it died). It has a session of its own, so what
+kills the modem's process group spares it; if it is killed instead, the modem unkeys.
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from typing import Self
+
+from clover.errors import RadioError
+from clover.radio.ptt import Ptt, Rigctld, SerialLine, parse_ptt
+
+LEASE_S = 1.4
+"""How long one request keeps the radio keyed. It leaves the radio 0.6 s of the promised 2 s."""
+RENEW_S = 0.1
+ANSWER_S = 10.0
+"""Longer than a guardian takes to start on a slow computer and then time out on rigctld."""
+RETRY_S = 0.25
+LAST_RETRIES = 240
+"""After the modem has gone, a radio that would not unkey is tried for a minute more."""
+
+
+class GuardedPtt(Ptt):
+    """The modem's end. Opening it unkeys the radio, which proves the switch."""
+
+    def __init__(self, spec: str) -> None:
+        self._spec = parse_ptt(spec)
+        self._guardian = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, spec],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # No console to close on it.
+        )
+        assert self._guardian.stdin
+        assert self._guardian.stdout
+        self._requests = self._guardian.stdin
+        self._answers = _read_in_background(self._guardian.stdout.readline)
+        self._unanswered = 0
+        self._asked_at = 0.0
+        try:
+            self.key(False)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def key(self, on: bool) -> None:
+        self._asked_at = time.monotonic()
+        answer = self._ask(b"1" if on else b"0")
+        if not answer:
+            self._guardian.kill()
+            self._guardian.wait()
+            with contextlib.closing(self._spec.switch()) as switch:
+                switch.key(False)
+            raise RadioError("the process that guards the PTT has stopped; the radio is unkeyed")
+        if failure := answer.decode().strip():
+            raise RadioError(failure)
+
+    def hold(self) -> None:
+        if time.monotonic() - self._asked_at > RENEW_S:
+            self.key(True)
+
+    def close(self) -> None:
+        """Let the guardian go. It unkeys first, if need be."""
+        self._requests.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._guardian.wait(LEASE_S)
+
+    def _ask(self, request: bytes) -> bytes:
+        """The answer's line, or nothing if the guardian is lost."""
+        answer = b""
+        try:
+            self._requests.write(request)
+            self._unanswered += 1  # More than one, if Ctrl-C cut the last wait short.
+            while self._unanswered and (answer := self._answers.get(timeout=ANSWER_S)):
+                self._unanswered -= 1
+        except (OSError, Empty):
+            return b""
+        return answer
+
+
+def _read_in_background(read: Callable[[], bytes]) -> SimpleQueue[bytes]:
+    """What `read` returns, up to an empty result. Windows cannot wait on a pipe with a timeout."""
+    results: SimpleQueue[bytes] = SimpleQueue()
+
+    def pump() -> None:
+        with contextlib.suppress(OSError):
+            while result := read():
+                results.put(result)
+        results.put(b"")
+
+    threading.Thread(target=pump, daemon=True).start()
+    return results
+
+
+class _Guardian:
+    def __init__(self, switch: Rigctld | SerialLine) -> None:
+        self._switch = switch
+        self._confirmed: bool | None = None
+        self._may_be_keyed = False
+
+    def serve(self, requests: SimpleQueue[bytes]) -> None:
+        try:
+            while request := self._wait(requests):
+                os.write(sys.stdout.fileno(), f"{self._set(request == b'1')}\n".encode())
+        finally:
+            for _ in range(LAST_RETRIES):
+                if not self._may_be_keyed or not self._set(False):
+                    break
+                time.sleep(RETRY_S)
+            self._switch.close()
+
+    def _wait(self, requests: SimpleQueue[bytes]) -> bytes:
+        while self._may_be_keyed:
+            try:
+                return requests.get(timeout=LEASE_S if self._confirmed else RETRY_S)
+            except Empty:
+                self._set(False)
+        return requests.get()
+
+    def _set(self, on: bool) -> str:
+        """Return what went wrong, if anything did."""
+        if on is self._confirmed:
+            return ""
+        self._may_be_keyed |= on
+        self._confirmed = None
+        try:
+            self._switch.key(on)
+        except RadioError as error:
+            return f"{error} The radio may still be keyed!" if self._may_be_keyed else str(error)
+        self._confirmed = self._may_be_keyed = on
+        return ""
+
+
+def _main(spec: str) -> None:
+    requests = _read_in_background(lambda: os.read(sys.stdin.fileno(), 1))
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
+        if number := getattr(signal, name, None):
+            signal.signal(number, lambda *_: requests.put(b""))
+    _Guardian(parse_ptt(spec).switch()).serve(requests)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -1,0 +1,64 @@
+"""What an operator sets once for a station."""
+
+from dataclasses import dataclass
+
+from clover.choice import Choice
+from clover.errors import UsageError
+from clover.radio.ptt import parse_ptt
+
+
+class Channel(Choice):
+    """The side of a stereo card that the radio is wired to."""
+
+    MONO = "mono"
+    LEFT = "left"
+    RIGHT = "right"
+
+
+RANGES = {
+    "rate_hz": (8000, 192_000, "Hz"),
+    "latency_ms": (5, 500, "ms"),
+    "level_db": (-60, 0, "dB"),
+    "lead_ms": (0, 500, "ms"),
+    "tail_ms": (0, 500, "ms"),
+    "max_transmit_s": (1, 86_400, "s"),
+}
+
+
+def key_of(field: str) -> str:
+    """A setting's name in the config file, and as a flag: that of its field, less the unit."""
+    return field.rpartition("_")[0] if field in RANGES else field
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A station's callsign, manners, sound card and PTT. Values out of range raise UsageError."""
+
+    call: str | None = None
+    morse_id: bool = False
+    accept: tuple[str, ...] = ()
+    """The only stations that may connect; anyone, if empty."""
+    device: str | None = None
+    """Part of a sound card's name, or its number; None for the system's default."""
+    input_device: str | None = None
+    output_device: str | None = None
+    channel: Channel = Channel.MONO
+    rate_hz: int | None = None
+    """None for 48000 if the card can, and otherwise what it can."""
+    latency_ms: float = 40
+    """The card's buffer. Less needs a quiet computer; much more lengthens the ARQ cycle."""
+    ptt: str = "vox"
+    level_db: float = -6
+    lead_ms: float = 20
+    """Silence between keying and the signal."""
+    tail_ms: float = 20
+    """Silence between the signal and unkeying."""
+    max_transmit_s: float = 300
+
+    def __post_init__(self) -> None:
+        parse_ptt(self.ptt)
+        for field, (low, high, unit) in RANGES.items():
+            value = getattr(self, field)
+            if value is not None and not low <= value <= high:
+                name = key_of(field).replace("_", "-")
+                raise UsageError(f"{name} must be from {low} to {high} {unit}, not {value}")
