@@ -1,0 +1,81 @@
+"""A burst's parts, and the complex amplitude of each of its pulses."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from clover.errors import UsageError
+from clover.phy.mapping import to_steps
+from clover.phy.modulation import Modulation
+from clover.phy.waveform import CLOVER_2000, Complexes, Reals
+
+SYNC_FRAMES = 8
+MAX_LEADER_FRAMES = 14
+
+# One row a tone, lowest first: the leader, then the sync. A search chose the signs so that no
+# shift in time, frequency or tone resembles the sync. The sync is the same on mirrored tones, so
+# one set of correlations serves both sidebands.
+_PREAMBLE = (
+    "++--++-+---+-+ +-+++--+",
+    "-+---+++--++-- ++-+++++",
+    "+--+-----+-+++ ++-----+",
+    "++++-+----++-- -+--+-++",
+    "---------+-+++ -+--+-++",
+    "++-+--++-+++-- ++-----+",
+    "+----------++- ++-+++++",
+    "+-+-+-++-+-++- +-+++--+",
+)
+PREAMBLE: Reals = np.array(
+    [[float(sign + "1") for sign in row.replace(" ", "")] for row in _PREAMBLE], np.float32
+).T
+"""(frames, tones): the signs of the longest leader and the sync."""
+SYNC = PREAMBLE[-SYNC_FRAMES:]
+
+
+@dataclass(frozen=True)
+class Sync:
+    """Known frames that mark a time and a frequency, and reset each tone's phase and level."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A codeword. Its reference is the frame before it."""
+
+    data: bytes
+    modulation: Modulation
+    control: bool = False
+    """True if the bits go in time order; otherwise the bytes lie along the tones."""
+
+
+Section = Sync | Block
+
+
+def pulses(sections: Iterable[Section], leader_frames: int = 0) -> Complexes:
+    """(frames, tones): a burst's symbols. Each modulation has a mean power of 1."""
+    parts = [symbols for symbols, _ in section_pulses(sections, leader_frames)]
+    return np.concatenate(parts)
+
+
+def section_pulses(
+    sections: Iterable[Section], leader_frames: int = 0
+) -> Iterator[tuple[Complexes, Modulation]]:
+    """The symbols (frames, tones) and the modulation of the leader, then of each section."""
+    if not 0 <= leader_frames <= MAX_LEADER_FRAMES:
+        raise UsageError(f"a leader has 0 to {MAX_LEADER_FRAMES} frames, not {leader_frames}")
+    yield PREAMBLE[MAX_LEADER_FRAMES - leader_frames : MAX_LEADER_FRAMES] + 0j, Modulation.BPSM
+
+    # Both are fractions of a full cycle, so that they carry over from one modulation to another.
+    phase = level = np.zeros(CLOVER_2000.tones)
+    for section in sections:
+        if isinstance(section, Sync):
+            phase, level = (1 - SYNC[-1]) / 4, np.zeros(CLOVER_2000.tones)
+            yield SYNC + 0j, Modulation.BPSM
+        elif section.data:
+            modulation = Modulation(section.modulation)
+            turns, drops = to_steps(section.data, modulation, section.control)
+            phases = (phase + turns.cumsum(axis=0) / modulation.phases) % 1
+            start = (level * modulation.amplitudes).astype(int)
+            levels = (start + drops.cumsum(axis=0)) % modulation.amplitudes
+            phase, level = phases[-1], levels[-1] / modulation.amplitudes
+            yield modulation.levels[levels] * np.exp(2j * np.pi * phases), modulation

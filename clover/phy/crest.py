@@ -1,0 +1,94 @@
+"""Pulses to a signal whose envelope stays within 1, with little harm to the pulses.
+
+A frame has 32 complex dimensions within the band, and its pulses use 8. The peaks are cancelled
+with a signal kept to the other 24, which a receiver's matched filters do not see.
+"""
+
+import numpy as np
+import scipy.fft
+
+from clover.phy.waveform import CLOVER_2000, PULSE_SAMPLES, Complexes, Reals
+
+RATE = round(PULSE_SAMPLES / CLOVER_2000.frame_s)
+"""Four times the bandwidth, so that little of a peak hides between samples."""
+
+RAMP_SAMPLES = 32
+"""Room for the band filter to ring before the first pulse and after the last."""
+
+_FRAME = PULSE_SAMPLES
+_SLOT = _FRAME // CLOVER_2000.tones
+_FLAT_HZ, _STOP_HZ = 970, 1060  # From the centre: the band filter's raised-cosine edge.
+_ROUNDS = 14
+_STEP, _MOMENTUM = 2.0, 0.7  # As fast as the descent goes without ringing.
+_CLIP = 0.97  # Peaks approach this from above, so aim below 1 and leave the limiter little to do.
+_KNOT_SAMPLES = 32  # The limiter's gain changes slowly enough to keep within the spectrum mask.
+
+
+def _shapes() -> Complexes:
+    """(tones, 2 frames of samples): each tone's pulse, in its slot."""
+    shapes = np.zeros((CLOVER_2000.tones, 2 * _FRAME), np.complex64)
+    for tone, slot in enumerate(CLOVER_2000.slots):
+        shapes[tone, slot * _SLOT :][:_FRAME] = CLOVER_2000.pulse()
+    tones_hz = CLOVER_2000.centre_hz + CLOVER_2000.from_centre_hz
+    carriers = np.exp(2j * np.pi * np.outer(tones_hz, np.arange(2 * _FRAME) / RATE))
+    return np.asarray(shapes * carriers, np.complex64)
+
+
+_SHAPES = _shapes()
+_MATCHED = np.ascontiguousarray(_SHAPES.conj().T)
+
+
+def synthesise(symbols: Complexes) -> Complexes:
+    """The analytic signal of `symbols` (frames, tones), scaled to peak at 1 rather than to pass it.
+
+    A symbol of 1 on every tone stands for a mean power of 1. The result starts one frame before
+    the first frame and ends two frames after the last.
+    """
+    padded = np.pad(symbols.astype(np.complex64), ((1, 1), (0, 0)))
+    clean = _overlap_add(padded * np.float32(np.sqrt(_SLOT)))
+    size = scipy.fft.next_fast_len(len(padded) + 1, real=True) * _FRAME
+    distance_hz = np.abs(np.fft.fftfreq(size, 1 / RATE) - CLOVER_2000.centre_hz)
+    response = _raised_cosine((_STOP_HZ - distance_hz) / (_STOP_HZ - _FLAT_HZ))
+
+    def in_band(signal: Complexes) -> Complexes:
+        return scipy.fft.ifft(scipy.fft.fft(signal, size) * response)[: len(signal)]
+
+    signal = in_band(clean)
+    velocity = np.zeros_like(signal)
+    for _ in range(_ROUNDS):
+        ahead = signal + _MOMENTUM * velocity
+        excess: Complexes = ahead * (1 - _CLIP / np.maximum(np.abs(ahead), _CLIP))
+        unseen = excess - _overlap_add(_match(excess))
+        velocity = _MOMENTUM * velocity - _STEP * in_band(unseen)
+        signal += velocity
+    return _limit(signal)
+
+
+def ramp(samples: int) -> Reals:
+    """A smooth rise from 0 to 1 that sums with its reverse to 1."""
+    return _raised_cosine((np.arange(samples) + 0.5) / samples)
+
+
+def _raised_cosine(position: Reals) -> Reals:
+    return np.asarray(np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2, np.float32)
+
+
+def _overlap_add(symbols: Complexes) -> Complexes:
+    spans = symbols @ _SHAPES
+    frames = np.zeros((len(symbols) + 1, _FRAME), np.complex64)
+    frames[:-1] = spans[:, :_FRAME]
+    frames[1:] += spans[:, _FRAME:]
+    return frames.ravel()
+
+
+def _match(signal: Complexes) -> Complexes:
+    frames = signal.reshape(-1, _FRAME)
+    return np.asarray(frames[:-1] @ _MATCHED[:_FRAME] + frames[1:] @ _MATCHED[_FRAME:])
+
+
+def _limit(signal: Complexes) -> Complexes:
+    """Scale by a piecewise linear gain whose knots suit the peaks on both sides of them."""
+    peaks = np.pad(np.abs(signal).reshape(-1, _KNOT_SAMPLES).max(axis=1), 1)
+    knots = 1 / np.maximum(np.maximum(peaks[:-1], peaks[1:]), 1)
+    gain = np.interp(np.arange(len(signal)) / _KNOT_SAMPLES, np.arange(len(knots)), knots)
+    return np.asarray(signal * gain, np.complex64)

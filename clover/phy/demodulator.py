@@ -1,0 +1,98 @@
+"""Audio to syncs, and to readings of the blocks that follow them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clover.errors import UsageError
+from clover.phy.acquisition import SyncSearch
+from clover.phy.audio import as_audio, check_rate
+from clover.phy.baseband import RATE, Downconverter, History
+from clover.phy.burst import MAX_LEADER_FRAMES, PREAMBLE, SYNC_FRAMES
+from clover.phy.matched import Excerpt, end_sample
+from clover.phy.modulation import Modulation
+from clover.phy.reading import Reading
+from clover.phy.track import Track
+from clover.phy.waveform import CLOVER_2000
+
+_HALF_BAND_HZ = 1000
+_MIN_HISTORY_S = 1.0  # The search itself looks back about a quarter of this.
+_BATCH_S = 4  # Of audio converted at once, which bounds the memory that a long feed needs.
+_LEADER_HEARD = 0.5  # A frame counts if it came with this much of the sync's amplitude.
+
+
+class Demodulator:
+    """Finds syncs in a stream of audio, and keeps its recent past so that blocks can be read.
+
+    It holds all of the latest feed, and `history_s` before that. What follows a sync is the
+    caller's business: it knows which block to expect where, and asks for it.
+    """
+
+    def __init__(
+        self,
+        sample_rate: int = 8000,
+        *,
+        centre_hz: float = CLOVER_2000.centre_hz,
+        history_s: float = 12,
+    ) -> None:
+        self.sample_rate = check_rate(sample_rate)
+        highest_hz = self.sample_rate // 2 - _HALF_BAND_HZ
+        if not _HALF_BAND_HZ <= centre_hz <= highest_hz:
+            raise UsageError(
+                f"a signal centred on {centre_hz:g} Hz does not fit in audio at "
+                f"{self.sample_rate} Hz: use {_HALF_BAND_HZ} to {highest_hz} Hz"
+            )
+        self._kept_samples = round(max(history_s, _MIN_HISTORY_S) * RATE)
+        self._converter = Downconverter(self.sample_rate, centre_hz)
+        self._history = History()
+        self._search = SyncSearch(self._history)
+
+    def feed(self, samples: ArrayLike) -> list[Track]:
+        """Take more audio. Return a track for each sync found, at the first frame after it."""
+        audio = as_audio(samples)
+        self._history.forget_before(self._history.end - self._kept_samples)
+        batch = _BATCH_S * self.sample_rate
+        for start in range(0, len(audio), batch):
+            self._history.append(self._converter.process(audio[start : start + batch]))
+        return self._search.advance()
+
+    def ready(self, track: Track, frames: int) -> bool:
+        """Whether so many frames from `track` have all arrived."""
+        return end_sample(track, frames) <= self._history.end
+
+    def holds(self, track: Track) -> bool:
+        """Whether a block at `track`, and its reference frame, are not yet forgotten."""
+        return (track.time_s - track.frame_s) * RATE >= self._history.start
+
+    def read(
+        self,
+        track: Track,
+        modulation: Modulation,
+        size: int,
+        *,
+        control: bool = False,
+        after: Modulation | None = None,
+        backward: bool = False,
+    ) -> Reading:
+        """Read the block of `size` bytes that starts at `track`. Audio not held counts as silence.
+
+        A `control` block is one in time order that follows a sync. `after` is the modulation of
+        the frame before the block, if it differs. With `backward`, `Reading.finish` returns the
+        track at the block's start, ready to step further back.
+        """
+        if size < 1:
+            raise UsageError(f"a block has at least one byte, not {size}")
+        modulation = Modulation(modulation)
+        before = Modulation(after or modulation)
+        return Reading(self._history, track, modulation, size, control, before, backward)
+
+    def leader_lost(self, track: Track) -> int:
+        """How many of the MAX_LEADER_FRAMES frames before a sync never arrived."""
+        start = track.skip(-len(PREAMBLE))
+        channel = Excerpt(self._history, start, len(PREAMBLE)).pulses(start)[0] * PREAMBLE
+        # Each frame is judged by the mean of the next few, which lets the path fade meanwhile.
+        heard = [
+            np.vdot(channel[frame + 1 :][: SYNC_FRAMES // 2].mean(axis=0), channel[frame]).real
+            for frame in range(MAX_LEADER_FRAMES + SYNC_FRAMES // 2)
+        ]
+        excess = heard[:MAX_LEADER_FRAMES] - _LEADER_HEARD * np.mean(heard[MAX_LEADER_FRAMES:])
+        return int(np.argmin(np.concatenate([[0], np.cumsum(excess)])))
