@@ -1,0 +1,126 @@
+"""Receiving files from one caller after another."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from clover.errors import TransferError
+from clover.events import Connected, Disconnected, Event
+from clover.transfer.intake import Intake, NotASenderError
+from clover.transfer.limits import Limits
+from clover.transfer.report import Outcome, Progress, Result
+from clover.transfer.store import cause
+from clover.transfer.wire import WAITING, ByteLink, Steps, StreamError, blocks_heard
+
+NOTICE = b"This station only receives files, from `clover send`.\r\n"
+POLL_BYTES = 1 << 20
+"""The work of one poll, so that writing and checking a large file never holds up the link."""
+_LAST_POLL_BYTES = 16 * POLL_BYTES
+"""The work still done when a link ends. What is left was never confirmed, and comes again."""
+GREETING_BLOCKS = 30
+"""The blocks heard from a caller that has not greeted: it may be waiting for a mailbox's banner."""
+IDLE_BLOCKS = 200
+"""The blocks heard from a sender without a new byte, before the listener is freed for others."""
+_GOODBYE_BLOCKS = 12
+"""The blocks heard from a dismissed caller, which may keep talking, before the link is cut."""
+
+
+class FileReceiver:
+    """Stores what callers send. Call `modem.listen()`, and `poll` after each `modem.process`."""
+
+    def __init__(
+        self,
+        modem: ByteLink,
+        folder: str | os.PathLike[str],
+        limits: Limits | None = None,
+    ) -> None:
+        """Raises TransferError now, rather than at the first call, if `folder` is unusable."""
+        self._modem = modem
+        self._folder = Path(folder)
+        self._limits = limits or Limits()
+        self._intake: Intake | None = None
+        self._steps: Steps[None] | None = None
+        """None between links, and once the caller is dismissed."""
+        self._idle_blocks = 0
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self._folder).close()
+        except OSError as error:
+            problem = "not a folder" if isinstance(error, FileExistsError) else cause(error)
+            raise TransferError(f"cannot write to {self._folder}: {problem}") from error
+
+    @property
+    def progress(self) -> Progress:
+        return self._intake.progress if self._intake else Progress()
+
+    def poll(self, events: Sequence[Event]) -> list[Result]:
+        """Take the modem's events and bytes, and return the files that were settled meanwhile."""
+        results = []
+        for event in events:
+            if isinstance(event, Connected):
+                self._intake = Intake(event.peer, self._folder, self._limits)
+                self._steps = self._intake.run()
+                self._idle_blocks = 0
+            elif isinstance(event, Disconnected):
+                results += self.close(event.reason if event.failed else "the sender hung up")
+        if intake := self._intake:
+            self._idle_blocks += blocks_heard(events)
+            self._serve(intake)
+            results += intake.results
+            intake.results.clear()
+        return results
+
+    def close(self, reason: str = "interrupted") -> list[Result]:
+        """Store what has come and report unfinished files, as when a link ends."""
+        intake, self._intake = self._intake, None
+        if intake is None:
+            return []
+        try:
+            self._work(intake, _LAST_POLL_BYTES)
+        except StreamError as error:
+            self._fail(intake, str(error))
+        self._steps = None
+        intake.give_up(str(reason))
+        return intake.results
+
+    def _serve(self, intake: Intake) -> None:
+        dismissed = self._steps is None
+        try:
+            self._work(intake, POLL_BYTES)
+            if not dismissed:
+                self._check_patience(intake)
+        except StreamError as error:
+            self._fail(intake, str(error))
+            if isinstance(error, NotASenderError):
+                intake.outbox += NOTICE
+        if answers := bytes(intake.outbox[: self._modem.room]):
+            self._modem.write(answers)
+            del intake.outbox[: len(answers)]
+        if self._steps is None and not dismissed:
+            self._modem.disconnect()
+        elif dismissed and self._idle_blocks > _GOODBYE_BLOCKS:
+            self._idle_blocks = 0
+            self._modem.abort()
+
+    def _work(self, intake: Intake, budget: int) -> None:
+        data = self._modem.read()
+        if self._steps is None:
+            return
+        if data:
+            intake.inbox.feed(data)
+            self._idle_blocks = 0
+        while budget > 0 and (cost := next(self._steps)) != WAITING:
+            budget -= cost
+
+    def _check_patience(self, intake: Intake) -> None:
+        if not intake.greeted and self._idle_blocks > GREETING_BLOCKS:
+            raise NotASenderError("the caller is not sending files")
+        if self._idle_blocks > IDLE_BLOCKS:
+            raise StreamError("nothing more came from the sender")
+
+    def _fail(self, intake: Intake, reason: str) -> None:
+        self._steps = None
+        self._idle_blocks = 0
+        if not intake.give_up(reason):
+            intake.results.append(Result("", 0, intake.peer, Outcome.FAILED, reason))

@@ -1,0 +1,72 @@
+"""What a sender or a receiver of files has to tell."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+
+class Outcome(StrEnum):
+    """How the transfer of a file ended."""
+
+    DELIVERED = "delivered"
+    ALREADY_THERE = "already there"
+    REFUSED = "refused"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fate of one file, or with no name, of a link that went wrong between files."""
+
+    name: str
+    """Safe to print and to use as a relative path."""
+    size: int
+    peer: str
+    outcome: Outcome
+    reason: str = ""
+    """Why it was refused or failed."""
+    path: Path | None = None
+    """The source at the sender. At the receiver the verified copy, if there is one."""
+    resumed_bytes: int = 0
+    """What the receiver had kept from an earlier attempt."""
+    air_bytes: int = 0
+    """What its contents took in this link's stream, after compression."""
+    changed: bool = False
+    """An earlier attempt left part of a different file of this name, which was dropped."""
+
+    @property
+    def ok(self) -> bool:
+        return self.outcome in (Outcome.DELIVERED, Outcome.ALREADY_THERE)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A batch under way, in bytes before compression. A receiver counts what it was offered."""
+
+    name: str = ""
+    """The file that is on the air."""
+    files_done: int = 0
+    files: int = 0
+    done_bytes: int = 0
+    total_bytes: int = 0
+    skipped_bytes: int = 0
+    """The part of `done_bytes` that took no air time: resumed, already there or refused."""
+
+    @property
+    def fraction(self) -> float:
+        if self.total_bytes:
+            return self.done_bytes / self.total_bytes
+        return self.files_done / self.files if self.files else 0.0
+
+
+def format_bytes(count: float) -> str:
+    """A size for people, in powers of 1000.
+
+    >>> format_bytes(999), format_bytes(1234), format_bytes(16_000_000)
+    ('999 B', '1.23 kB', '16 MB')
+    """
+    for unit in ("B", "kB", "MB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} GB"

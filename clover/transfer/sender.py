@@ -1,0 +1,305 @@
+"""Sending a batch of files on one link.
+
+A small file follows its offer at once, since a turn of the link would cost more than it could
+save. A large one, or one that was offered before, is asked about: the receiver may have some of
+it, or refuse it. Questions run ahead of the data, so only the first has to be waited for.
+"""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from clover.events import Connected, Disconnected, Event
+from clover.transfer import wire
+from clover.transfer.compression import starting_at
+from clover.transfer.report import Outcome, Progress, Result
+from clover.transfer.source import Batch, Record, Source, read_batch
+from clover.transfer.wire import Answer, ByteLink, Inbox, Message, Refusal, Steps, StreamError
+
+ASK_BYTES = 4096
+"""Past this size, compressed, a turn of the link is a small part of a file's time."""
+AHEAD_BYTES = 8192
+"""Queued in the modem: enough for its window, and the most that a late refusal wastes."""
+PIECE_BYTES = 2047
+"""A file can be dropped between pieces. This is the longest with a two-byte head."""
+_MAX_QUESTIONS = 32
+"""Unanswered at a time, so that a long batch starts to deliver early."""
+_DRAIN_BYTES = 512
+"""With more than this of unwanted bytes queued at the end, aborting beats an orderly goodbye."""
+HELLO_BLOCKS = 12
+"""The blocks heard after the greeting arrived, before a silent peer is taken for a chat."""
+ANSWER_BLOCKS = 200
+"""The blocks heard with nothing left to send, before an answer is given up."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Outgoing:
+    source: Source
+    ask: bool
+    number: int = 0
+    resumed_bytes: int = 0
+    changed: bool = False
+    packed_bytes: int = 0
+    """What is to be sent of it, once that is known."""
+    fed_bytes: int = 0
+    start: int | None = None
+    """Where in the stream its contents begin."""
+    result: Result | None = None
+
+
+class FileSender:
+    """Sends files and folders. Call `modem.connect()`, then `poll` after each `modem.process`.
+
+    Everything is read and compressed first, here or by `read_batch`. The sender disconnects once
+    every file is settled.
+    `record` is a file in which to note what was offered, so that small files resume as well.
+    """
+
+    def __init__(
+        self,
+        modem: ByteLink,
+        paths: Batch | Iterable[str | os.PathLike[str]],
+        *,
+        record: Path | None = None,
+    ) -> None:
+        batch = paths if isinstance(paths, Batch) else read_batch(paths)
+        self.done = False
+        """The link is over, and every file has its result."""
+        self.results: list[Result] = []
+        self._modem = modem
+        self._record = Record(record)
+        self._files = [
+            _Outgoing(source, ask=source.packed_bytes > ASK_BYTES or source in self._record)
+            for source in batch.sources
+        ]
+        self._unoffered = deque(self._files)
+        self._offered: list[_Outgoing] = []
+        self._asked: set[_Outgoing] = set()
+        self._cleared: deque[tuple[_Outgoing, Iterator[bytes]]] = deque()
+        self._unrecorded: list[Source] = []
+        self._inbox = Inbox()
+        self._answers = self._read_answers()
+        self._outbox = bytearray(wire.MAGIC + bytes([wire.VERSION]))
+        self._written = 0
+        self._acknowledged = 0
+        self._peer = ""
+        self._greeted = False
+        self._closing = False
+        self._idle_blocks = 0
+        self._reported = 0
+        self._feed()
+
+    @property
+    def succeeded(self) -> bool:
+        """The receiver has confirmed that every file is on its disk."""
+        return all(file.result and file.result.ok for file in self._files)
+
+    @property
+    def progress(self) -> Progress:
+        name, total, done, skipped = "", 0, 0, 0
+        for file in self._files:
+            size, outcome = file.source.size, file.result and file.result.outcome
+            sent = round((size - file.resumed_bytes) * self._share_sent(file))
+            if outcome is Outcome.DELIVERED:
+                sent = size - file.resumed_bytes
+            spared = size - sent if outcome is Outcome.ALREADY_THERE else file.resumed_bytes
+            total += sent + spared if outcome is Outcome.REFUSED else size
+            done += sent + spared
+            skipped += spared
+            if not outcome and (not name or sent):
+                name = file.source.name
+        return Progress(name, len(self.results), len(self._files), done, total, skipped)
+
+    def poll(self, events: Sequence[Event]) -> list[Result]:
+        """Take the modem's events and bytes, and return the files that were settled meanwhile."""
+        if self.done:
+            return []
+        end = None
+        for event in events:
+            if isinstance(event, Connected | Disconnected):
+                self._peer = event.peer
+            if isinstance(event, Disconnected):
+                end = event
+        self._acknowledged = self._written - (end.unsent_bytes if end else self._modem.pending)
+        try:
+            self._listen(wire.blocks_heard(events))
+        except StreamError as error:
+            self._give_up(str(error))
+        if end:
+            return self.close(end.reason if end.failed else "the other station hung up")
+        if len(self.results) < len(self._files):
+            self._feed()
+        elif not self._closing:
+            self._closing = True
+            if self._modem.pending > _DRAIN_BYTES:
+                self._modem.abort()
+            else:
+                self._modem.disconnect()
+        return self._fresh_results()
+
+    def close(self, reason: str = "interrupted") -> list[Result]:
+        """Report every unconfirmed file as failed, as when the link ends."""
+        self.done = True
+        self._give_up(str(reason))
+        return self._fresh_results()
+
+    def _listen(self, blocks_heard: int) -> None:
+        data = self._modem.read()
+        if len(self.results) == len(self._files):
+            return
+        self._inbox.feed(data)
+        next(self._answers)
+        owed = self._acknowledged == self._written if self._greeted else self._acknowledged > 0
+        self._idle_blocks = self._idle_blocks + blocks_heard if owed and not data else 0
+        if not self._greeted and self._idle_blocks > HELLO_BLOCKS:
+            raise StreamError("the other station is not receiving files")
+        if self._idle_blocks > ANSWER_BLOCKS:
+            raise StreamError("the other station stopped answering")
+
+    def _read_answers(self) -> Steps[None]:
+        (hello,) = yield from self._inbox.take(1)
+        if (version := hello - wire.HELLO_BASE) < 0:
+            raise StreamError("the other station is not receiving files")
+        if version != wire.VERSION:
+            raise StreamError(
+                f"the other station uses version {version} of the file format, "
+                f"and this is {wire.VERSION}"
+            )
+        self._greeted = True
+        while True:
+            kind, number = yield from self._inbox.head()
+            if number >= len(self._offered) or self._offered[number].number != number:
+                raise StreamError("the other station answered about an unknown file")
+            yield from self._take_answer(kind, self._offered[number])
+
+    def _take_answer(self, kind: int, file: _Outgoing) -> Steps[None]:
+        asked = file in self._asked
+        self._asked.discard(file)
+        match kind:
+            case Answer.SEND if asked:
+                self._clear(file)
+            case Answer.RESUME if asked:
+                file.resumed_bytes = min((yield from self._inbox.number()), file.source.size)
+                self._clear(file)
+            case Answer.CHANGED if not asked:
+                file.changed = True
+            case Answer.STORED if file.start is not None:
+                self._settle(file, Outcome.DELIVERED)
+            case Answer.ALREADY_THERE:
+                self._settle(file, Outcome.ALREADY_THERE)
+            case Answer.REFUSED:
+                refusal = yield from self._inbox.number()
+                limit = yield from self._inbox.number()
+                self._take_refusal(file, refusal, wire.explain(refusal, limit))
+            case _:
+                raise StreamError("the other station sent an answer that makes no sense")
+
+    def _take_refusal(self, file: _Outgoing, refusal: int, reason: str) -> None:
+        if refusal == Refusal.DAMAGED and file.resumed_bytes and not file.result:
+            log.warning("%s: the receiver's partial copy was bad; starting again", file.source.name)
+            again = self._files[self._files.index(file)] = _Outgoing(file.source, ask=False)
+            self._unoffered.appendleft(again)
+            file.result = self._result(file, Outcome.REFUSED, reason)
+        self._settle(file, Outcome.REFUSED, reason)
+        while refusal == Refusal.TOO_MANY and self._unoffered:
+            self._settle(self._unoffered.popleft(), Outcome.REFUSED, reason)
+
+    def _feed(self) -> None:
+        while self._modem.pending + len(self._outbox) < AHEAD_BYTES and self._compose():
+            pass
+        if self._peer:
+            self._record.add(self._unrecorded)
+            self._unrecorded.clear()
+        if data := bytes(self._outbox[: self._modem.room]):
+            self._modem.write(data)
+            self._written += len(data)
+            del self._outbox[: len(data)]
+
+    def _compose(self) -> bool:
+        """Take the next step towards a message in the outbox, if there is one to take."""
+        if self._offer_is_due():
+            self._offer(self._unoffered.popleft())
+        elif not self._cleared:
+            return False
+        else:
+            file, messages = self._cleared[0]
+            if not file.result and (message := next(messages, None)):
+                self._outbox += message
+            else:
+                self._cleared.popleft()
+        return True
+
+    def _offer_is_due(self) -> bool:
+        if not self._unoffered or len(self._asked) >= _MAX_QUESTIONS:
+            return False
+        if not self._unoffered[0].ask:
+            return not self._cleared
+        return sum(file.packed_bytes - file.fed_bytes for file, _ in self._cleared) < AHEAD_BYTES
+
+    def _offer(self, file: _Outgoing) -> None:
+        source = file.source
+        file.number = len(self._offered)
+        self._offered.append(file)
+        self._unrecorded.append(source)
+        self._outbox += wire.offer(source.name, source.size, source.digest, ask=file.ask)
+        if file.ask:
+            self._asked.add(file)
+        else:
+            self._clear(file)
+
+    def _clear(self, file: _Outgoing) -> None:
+        file.packed_bytes = file.source.packed_bytes
+        self._cleared.append((file, self._messages(file)))
+
+    def _messages(self, file: _Outgoing) -> Iterator[bytes]:
+        segments = list(starting_at(file.source.segments, file.resumed_bytes))
+        file.packed_bytes = sum(len(segment.data) for segment in segments)
+        file.start = self._written + len(self._outbox)
+        yield wire.head(Message.OPEN, file.number)
+        for segment in segments:
+            kind = Message.BROTLI if segment.compressed else Message.PLAIN
+            for start in range(0, len(segment.data), PIECE_BYTES):
+                piece = segment.data[start : start + PIECE_BYTES]
+                file.fed_bytes += len(piece)
+                yield wire.head(kind, len(piece)) + piece
+
+    def _share_sent(self, file: _Outgoing) -> float:
+        return self._air_bytes(file) / file.packed_bytes if file.packed_bytes else 0.0
+
+    def _air_bytes(self, file: _Outgoing) -> int:
+        if file.start is None:
+            return 0
+        return min(max(self._acknowledged - file.start, 0), file.fed_bytes)
+
+    def _give_up(self, reason: str) -> None:
+        for file in self._files:
+            self._settle(file, Outcome.FAILED, reason)
+
+    def _settle(self, file: _Outgoing, outcome: Outcome, reason: str = "") -> None:
+        if not file.result:
+            file.result = self._result(file, outcome, reason)
+            self.results.append(file.result)
+
+    def _result(self, file: _Outgoing, outcome: Outcome, reason: str) -> Result:
+        source = file.source
+        return Result(
+            source.name,
+            source.size,
+            self._peer,
+            outcome,
+            reason,
+            source.path,
+            file.resumed_bytes,
+            file.fed_bytes if outcome is Outcome.DELIVERED else self._air_bytes(file),
+            file.changed,
+        )
+
+    def _fresh_results(self) -> list[Result]:
+        fresh = self.results[self._reported :]
+        self._reported = len(self.results)
+        return fresh
