@@ -1,0 +1,1 @@
+"""The simulator: an HF channel, the faults of real stations, and a pair of modems."""

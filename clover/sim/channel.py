@@ -1,0 +1,171 @@
+"""The path between two stations: fading, mistuning, clock error and noise."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clover.errors import AudioError, UsageError
+from clover.phy.audio import as_audio, check_rate
+from clover.phy.waveform import Audio
+from clover.sim.fading import Fading, PathGain, fading
+from clover.sim.fading import fading as _named_fading
+from clover.sim.filters import AnalyticFilter, ClockError
+
+__all__ = ["Channel", "Fading", "fading", "keyed_power", "peak_power", "simulate_channel"]
+
+NOISE_BANDWIDTH_HZ = 3000
+"""The band in which noise is counted for an SNR."""
+
+_MAX_PPM = 100_000  # A sound card run at 44.1 kHz in place of 48 is within this.
+_MAX_SNR_DB = 200  # Either way. Beyond it the weaker part is lost in float32.
+_PIECE = 15_000  # Samples filtered at a time: with the taps they fill an FFT that stays in cache.
+_KEYED_WINDOW_S = 0.004  # Two pulses start in this time, so a keyed window is never near empty.
+_KEYED_FLOOR = 1e-3  # Of the loudest window's power. The weakest pulses are 100 times that.
+
+
+class Channel:
+    """One direction of an HF path, as a stream. Its mean power gain is 1.
+
+    `noise_power` is the power of white noise within 3 kHz, and may be changed at any time.
+    `offset_hz` moves the signal up. With positive `ppm` the receiver's clock is fast, so that more
+    samples come out than go in. One seed gives one output, however the audio is cut up.
+    """
+
+    def __init__(
+        self,
+        fading: str | Fading = "awgn",
+        *,
+        sample_rate: int = 8000,
+        noise_power: float = 0.0,
+        offset_hz: float = 0,
+        drift_hz_per_s: float = 0,
+        ppm: float = 0,
+        seed: int | None = None,
+    ) -> None:
+        self.sample_rate = check_rate(sample_rate)
+        _check_range("a noise power", noise_power, "", 0, math.inf)
+        _check_range("an offset", offset_hz, " Hz", -sample_rate / 2, sample_rate / 2)
+        _check_range("a drift", drift_hz_per_s, " Hz/s", -sample_rate / 2, sample_rate / 2)
+        _check_range("a clock error", ppm, " ppm", -_MAX_PPM, _MAX_PPM)
+        _check_range("a seed", seed or 0, "", 0, math.inf)
+        self.noise_power = noise_power
+        self._offset_hz = offset_hz
+        self._drift_hz_per_s = drift_hz_per_s
+        model = _named_fading(fading)
+        self._noise, *rngs = np.random.default_rng(seed).spawn(1 + len(model.path_delays_s))
+        self._filter = AnalyticFilter(self.sample_rate, model.path_delays_s)
+        self._gains = [PathGain(model.spread_hz, rng) for rng in rngs]
+        self._clock = ClockError(ppm)
+        self._taken = 0
+
+    @property
+    def delay_s(self) -> float:
+        """The time that the first path takes through the simulator's filters."""
+        return (self._filter.delay + self._clock.delay) / self.sample_rate
+
+    def process(self, samples: ArrayLike) -> Audio:
+        """What the receiver hears next. It is not limited to ±1."""
+        heard = [self._process(piece) for piece in _pieces(as_audio(samples))]
+        return np.concatenate(heard) if heard else np.zeros(0, np.float32)
+
+    def _process(self, samples: Audio) -> Audio:
+        heard = self._clock.process(self._propagate(samples))
+        if self.noise_power:
+            deviation = math.sqrt(self.noise_power * self.sample_rate / 2 / NOISE_BANDWIDTH_HZ)
+            heard += deviation * self._noise.standard_normal(len(heard), np.float32)
+        return heard
+
+    def _propagate(self, samples: Audio) -> Audio:
+        start, self._taken = self._taken, self._taken + len(samples)
+        arrivals = self._filter.process(samples)
+        if arrivals is None:
+            return np.zeros(len(samples), np.float32)
+        time_s = np.arange(start, self._taken) / self.sample_rate
+        signal = np.zeros(len(samples), np.complex128)
+        for gain, arrival in zip(self._gains, arrivals, strict=True):
+            signal += gain.at(time_s) * arrival
+        if self._offset_hz or self._drift_hz_per_s:
+            cycles = time_s * (self._offset_hz + self._drift_hz_per_s / 2 * time_s)
+            signal *= np.exp(2j * np.pi * (cycles - np.rint(cycles)))
+        return (signal.real / math.sqrt(len(arrivals))).astype(np.float32)
+
+
+def simulate_channel(
+    audio: ArrayLike,
+    channel: str | Fading = "awgn",
+    *,
+    snr_db: float | None = None,
+    peak_snr_db: float | None = None,
+    sample_rate: int = 8000,
+    offset_hz: float = 0,
+    drift_hz_per_s: float = 0,
+    ppm: float = 0,
+    seed: int | None = None,
+) -> Audio:
+    """A whole transmission as it would be heard, in step with `audio` and within ±1.
+
+    `snr_db` is the mean power while keyed over the noise in 3 kHz; `peak_snr_db` puts the peak
+    envelope power in its place. With neither there is no noise.
+
+    >>> tone = 0.5 * np.sin(np.arange(8000))
+    >>> len(simulate_channel(tone, "poor", snr_db=10, ppm=1000, seed=1))
+    8008
+    """
+    sent = as_audio(audio)
+    path = Channel(
+        channel,
+        sample_rate=sample_rate,
+        noise_power=_noise_power(sent, check_rate(sample_rate), snr_db, peak_snr_db),
+        offset_hz=offset_hz,
+        drift_hz_per_s=drift_hz_per_s,
+        ppm=ppm,
+        seed=seed,
+    )
+    delay = round(path.delay_s * sample_rate)
+    heard = np.concatenate([path.process(sent), path.process(np.zeros(delay))])
+    heard = heard[len(heard) - round(len(sent) * (1 + ppm * 1e-6)) :]
+    heard /= max(heard.max(initial=1), -heard.min(initial=-1))
+    return heard
+
+
+def keyed_power(audio: Audio, sample_rate: int = 8000) -> float:
+    """The mean power of a clean transmission, leaving out its silences."""
+    size = max(1, min(round(_KEYED_WINDOW_S * sample_rate), len(audio)))
+    windows = audio[: len(audio) // size * size].reshape(-1, size)
+    power = np.einsum("nk,nk->n", windows, windows, dtype=np.float64) / size
+    keyed = power[power > _KEYED_FLOOR * power.max(initial=0)]
+    return float(keyed.mean()) if len(keyed) else 0.0
+
+
+def peak_power(audio: Audio, sample_rate: int = 8000) -> float:
+    """The peak envelope power: that of a sine wave as high as the envelope ever gets."""
+    analytic = AnalyticFilter(sample_rate)
+    signals = map(analytic.process, [*_pieces(audio), np.zeros(analytic.delay, np.float32)])
+    return max((float(np.abs(s).max()) for s in signals if s is not None), default=0.0) ** 2 / 2
+
+
+def _noise_power(
+    audio: Audio, sample_rate: int, snr_db: float | None, peak_snr_db: float | None
+) -> float:
+    if snr_db is not None and peak_snr_db is not None:
+        raise UsageError("give the SNR or the peak SNR, not both")
+    measure, ratio_db = (peak_power, peak_snr_db) if snr_db is None else (keyed_power, snr_db)
+    if ratio_db is None:
+        return 0.0
+    _check_range("an SNR", ratio_db, " dB", -_MAX_SNR_DB, _MAX_SNR_DB)
+    power = measure(audio, sample_rate)
+    if not power:
+        raise AudioError("the audio is silent, so there is no signal to set an SNR by")
+    return power / 10 ** (ratio_db / 10)
+
+
+def _check_range(what: str, value: float, unit: str, low: float, high: float) -> None:
+    if not low <= value <= high or value == math.inf:
+        allowed = f"{low:g} or more" if high == math.inf else f"{low:g} to {high:g}"
+        raise UsageError(f"{what} of {value:g}{unit} is out of range: use {allowed}")
+
+
+def _pieces(audio: Audio) -> Iterator[Audio]:
+    return (audio[start : start + _PIECE] for start in range(0, len(audio), _PIECE))
