@@ -7,6 +7,9 @@ from clover.coding.formats import BlockFormat, Efficiency
 from clover.phy.measurement import Measurement
 from clover.phy.modulation import Modulation
 
+MAX_EVENTS = 2000
+"""About a quarter of an hour of a busy link, and at most 30 MB of measurements."""
+
 
 class State(StrEnum):
     """Where a modem stands."""
@@ -88,7 +91,7 @@ class Disconnected(Event):
 
     @property
     def failed(self) -> bool:
-        return self.reason is not Reason.CLOSED
+        return self.reason is not Reason.CLOSED or self.unsent_bytes > 0
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,8 @@ class BurstSent(Event):
     repeats: int
     modulation: Modulation | None
     format: BlockFormat | None
+    kind: str = "status"
+    """The name of its control block, such as "call", "chat" or "close"."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,8 @@ class BlockHeard(Event):
     corrected_bytes: int | None
     """None if the block could not be decoded."""
     measurement: Measurement
+    combined: bool = False
+    """It decoded only with the help of earlier copies."""
 
     @property
     def decoded(self) -> bool:
@@ -159,3 +166,21 @@ class UnknownVersion(Event):
     """A call or a broadcast was heard in a format version that this release does not know."""
 
     version: int
+
+
+class EventLog:
+    """Events that wait to be collected. If nobody does, the oldest routine ones are dropped."""
+
+    def __init__(self) -> None:
+        self._events: list[Event] = []
+
+    def add(self, event: Event) -> None:
+        if len(self._events) >= MAX_EVENTS:
+            old, recent = self._events[: MAX_EVENTS // 2], self._events[MAX_EVENTS // 2 :]
+            links = [each for each in old if isinstance(each, Connected | Disconnected)]
+            self._events = links[-MAX_EVENTS // 4 :] + recent
+        self._events.append(event)
+
+    def take(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events

@@ -24,7 +24,6 @@ class Heard(Generic[BlockT]):
 
     block: BlockT | None
     combined: bool
-    """It decoded only with the help of earlier copies."""
     soft: Soft
     time_s: float
     modulation: Modulation
@@ -36,7 +35,13 @@ class Heard(Generic[BlockT]):
     def report(self, kind: str) -> BlockHeard:
         corrected = self.block.corrected_bytes if self.block else None
         return BlockHeard(
-            self.time_s, kind, self.modulation, self.format, corrected, self.measurement
+            self.time_s,
+            kind,
+            self.modulation,
+            self.format,
+            corrected,
+            self.measurement,
+            self.combined,
         )
 
 
@@ -45,13 +50,18 @@ def read_control(
     track: Track,
     identities: Sequence[int],
     memory: SoftMemory | None = None,
+    *,
+    after_sync: bool = True,
 ) -> Heard[ControlBlock]:
-    """Read a control block that belongs to one of `identities`."""
+    """Read a control block that belongs to one of `identities`.
+
+    One that does not follow a sync has the same code, but lies along the tones as data does.
+    """
 
     def decode(soft: Soft, thorough: bool) -> ControlBlock | None:
         return decode_control(soft, identities, thorough=thorough)
 
-    reading = demodulator.read(track, Modulation.BPSM, CONTROL_FORMAT.size, control=True)
+    reading = demodulator.read(track, Modulation.BPSM, CONTROL_FORMAT.size, control=after_sync)
     return _read(reading, decode, memory, track, Modulation.BPSM, CONTROL_FORMAT)
 
 

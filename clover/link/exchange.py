@@ -1,0 +1,63 @@
+"""The two byte streams of a link, and what goes in each burst to keep them moving."""
+
+from collections.abc import Sequence
+
+from clover.link.bursts import fill
+from clover.link.control import CHAT_BYTES, CHAT_OFFSETS, Advice, Chat, Report
+from clover.link.modes import Limits
+from clover.link.stream import Inbox, Outbox, Segment
+from clover.phy.burst import MAX_LEADER_FRAMES
+
+
+class Exchange:
+    """One station's side of the data on a link. It knows nothing of time."""
+
+    def __init__(self, limits: Limits, outbox: Outbox, received: bytearray) -> None:
+        self.outbox = outbox
+        self.inbox = Inbox()
+        self.peer_advice: Advice | None = None
+        self.peer_closing = False
+        self.peer_waiting = False
+        """The other station has data that did not fit in its last burst."""
+        self.peer_drained = True
+        """Its last burst showed an empty queue."""
+        self.leader_frames = MAX_LEADER_FRAMES
+        """The leader to send: the longest, until the other station has measured what is needed."""
+        self.blocks_sent = 0
+        self.blocks_repeated = 0
+        self._limits = limits
+        self._received = received
+
+    def take_control(self, control: Report | Chat) -> None:
+        if not self.outbox.accept(control.receipt):
+            return
+        self.peer_advice = control.advice
+        self.peer_closing = control.closing
+        if isinstance(control, Chat):
+            self.peer_waiting = self.peer_drained = False
+            self.take_segments([control.segment(self.inbox.position)])
+        else:
+            self.peer_waiting = control.more
+            self.peer_drained = not (control.more or control.layout)
+            self.leader_frames = control.leader_frames
+
+    def take_segments(self, segments: Sequence[Segment]) -> None:
+        for segment in segments:
+            self._received += self.inbox.put(segment)
+
+    def compose(
+        self, frames: int, advice: Advice, closing: bool, leader_frames: int, stretch: int
+    ) -> tuple[Report | Chat, list[Segment]]:
+        """The next control block, and data to follow it for at most so many frames."""
+        receipt = self.inbox.receipt()
+        if 0 < len(self.outbox) <= CHAT_BYTES and not self.inbox.has_gaps:
+            rest = self.outbox.peek()
+            self.outbox.mark_sent([rest])
+            return Chat(receipt, advice, closing, rest.offset % CHAT_OFFSETS, rest.data), []
+        mode = self._limits.apply((self.peer_advice or Advice()).mode)
+        layout, segments = fill(self.outbox, mode, self._limits, frames)
+        self.blocks_sent += len(segments)
+        self.blocks_repeated += sum(segment.offset < self.outbox.sent for segment in segments)
+        self.outbox.mark_sent(segments)
+        more = self.outbox.has_more_than(segments)
+        return Report(receipt, advice, closing, more, layout, leader_frames, stretch), segments

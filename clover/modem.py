@@ -1,0 +1,297 @@
+"""The ARQ modem: received samples in, samples to send out.
+
+It opens nothing, starts no thread and reads no clock. Its time is the count of samples, and it
+decides things once every HOP_S of them, so what it does is the same however the audio is cut up.
+"""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clover.coding.formats import BlockFormat, Efficiency
+from clover.errors import QueueFullError, UsageError
+from clover.events import BlockHeard, BurstSent, Connected, Event, EventLog, State, Status
+from clover.link.bursts import MORSE_GAP_S, Burst
+from clover.link.callsign import parse_callsign
+from clover.link.control import Report
+from clover.link.modes import Limits
+from clover.link.receiver import BurstReceiver
+from clover.link.session import Party
+from clover.link.switchboard import Switchboard
+from clover.phy.audio import as_audio, check_rate
+from clover.phy.busy import BusyDetector
+from clover.phy.demodulator import Demodulator
+from clover.phy.modulation import Modulation
+from clover.phy.modulator import Modulator
+from clover.phy.morse import morse
+from clover.phy.playout import Playout
+from clover.phy.waveform import Audio
+
+log = logging.getLogger(__name__)
+
+HOP_S = 0.032
+"""Short beside a turnaround, long enough to keep Python's overhead small; it divides a cycle."""
+QUEUE_BYTES = 4 << 20
+"""The default bound of the send queue: over four hours at the fastest mode."""
+_HISTORY_S = 6.0  # The longest block, and the leader and control block before it.
+
+
+class Modem:
+    """A reliable, ordered byte stream to another station. Any thread may call any method.
+
+    `modulation` and `efficiency` fix what this station sends; on "auto" the other station chooses.
+    `accept` lists the only callsigns to answer. With `morse_id`, Morse follows each
+    identification. `seed` makes a run repeatable, and is for simulations: on the air, links that
+    share a seed could be mistaken for each other.
+
+    >>> modem = Modem("PY2AAA")
+    >>> modem.connect("K9BBB", force=True)
+    >>> tx = modem.process(np.zeros(800, np.float32))
+    >>> len(tx), modem.ptt, modem.connected
+    (800, True, False)
+    """
+
+    def __init__(
+        self,
+        callsign: str,
+        sample_rate: int = 8000,
+        *,
+        modulation: Modulation | str = "auto",
+        efficiency: Efficiency | str = "auto",
+        accept: Iterable[str] | None = None,
+        morse_id: bool = False,
+        queue_bytes: int = QUEUE_BYTES,
+        seed: int | None = None,
+    ) -> None:
+        if queue_bytes < 1:
+            raise UsageError(f"the send queue must hold at least one byte, not {queue_bytes}")
+        self.sample_rate = check_rate(sample_rate)
+        self.queue_bytes = queue_bytes
+        party = Party(parse_callsign(callsign), Limits.parse(modulation, efficiency), morse_id)
+        callers = None if accept is None else _callsigns(accept)
+        self._lock = threading.Condition()
+        self._events = EventLog()
+        self._link = Switchboard(party, self._emit, callers, seed)
+        self._modulator = Modulator(self.sample_rate)
+        self._demodulator = Demodulator(self.sample_rate, history_s=_HISTORY_S)
+        self._receiver = BurstReceiver(self._demodulator, self._emit)
+        self._channel = BusyDetector(self.sample_rate)
+        self._playout = Playout()
+        self._heard: list[Audio] = []  # Since the last hop.
+        self._samples = self._hops = 0
+        self._ptt = False
+        self._data: tuple[Modulation, BlockFormat] | None = None
+
+    # Audio
+
+    def process(self, rx: ArrayLike) -> Audio:
+        """Take received samples, any number of them, and return as many to transmit."""
+        heard = as_audio(rx)
+        tx = np.zeros(len(heard), np.float32)
+        with self._lock:
+            keyed, start = False, 0
+            while start < len(heard):
+                boundary = round((self._hops + 1) * HOP_S * self.sample_rate)
+                end = min(start + boundary - self._samples, len(heard))
+                keyed |= self._playout.fill(tx[start:end])
+                self._heard.append(heard[start:end].copy())
+                self._samples += end - start
+                if self._samples == boundary:
+                    self._hop()
+                start = end
+            if len(heard):
+                self._ptt = keyed
+            self._lock.notify_all()
+        return tx
+
+    @property
+    def ptt(self) -> bool:
+        """Whether the samples that `process` just returned need the transmitter keyed."""
+        return self._ptt
+
+    @property
+    def busy(self) -> bool:
+        """Whether there is a signal on the channel."""
+        with self._lock:
+            return not self._playout.playing and (self._receiver.receiving or self._channel.busy)
+
+    # The link
+
+    def listen(self, on: bool = True, aliases: Iterable[str] = ()) -> None:
+        """Answer calls to this station's callsign or to an alias, now and after each link."""
+        names = _callsigns(aliases)
+        with self._lock:
+            self._link.listening, self._link.aliases = on, names
+
+    def connect(self, callsign: str, *, force: bool = False) -> None:
+        """Call a station once the channel is clear, or with `force` at once.
+
+        A `Connected` event follows if it answers, and in any case one `Disconnected` in the end.
+        """
+        with self._lock:
+            self._link.connect(parse_callsign(callsign), self._now, force)
+
+    def disconnect(self) -> None:
+        """Close the link once both stations' queues are empty."""
+        with self._lock:
+            if self._link.is_calling and not self._link.outbox:
+                self.abort()
+            self._link.disconnect()
+
+    def abort(self) -> None:
+        """End the link or the call now and drop the queue. Within a cycle the modem is silent."""
+        with self._lock:
+            self._link.abort(self._now, self._playout.playing)
+            self._playout.stop()
+            self._lock.notify_all()
+
+    @property
+    def state(self) -> State:
+        with self._lock:
+            return self._link.state
+
+    @property
+    def connected(self) -> bool:
+        return self.state in (State.CONNECTED, State.DISCONNECTING)
+
+    @property
+    def peer(self) -> str | None:
+        """The station that this one is calling or is linked to."""
+        return self.status.peer
+
+    @property
+    def active(self) -> bool:
+        """True from a call until the last goodbye is out. Keep calling `process` while it is."""
+        with self._lock:
+            return self._playout.playing or self._link.is_active(self._now)
+
+    @property
+    def status(self) -> Status:
+        with self._lock:
+            status = self._link.status
+            if self._data is None:
+                return status
+            return replace(status, modulation=self._data[0], efficiency=self._data[1].efficiency)
+
+    def events(self) -> list[Event]:
+        """What has happened since the last call."""
+        with self._lock:
+            return self._events.take()
+
+    # The stream
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        """Queue bytes for this link, or for the next if there is none.
+
+        Whatever is unacknowledged when a link ends is dropped, and counted in `Disconnected`.
+        """
+        try:
+            queued = bytes(memoryview(data))
+        except TypeError:
+            raise UsageError(f"a modem sends bytes, not {type(data).__name__}") from None
+        with self._lock:
+            if len(queued) > self.room:
+                raise QueueFullError(
+                    f"{len(queued)} bytes do not fit: the send queue has room for {self.room}"
+                    f" of its {self.queue_bytes}"
+                )
+            self._link.outbox.write(queued)
+
+    def read(self) -> bytes:
+        """The bytes received since the last call."""
+        with self._lock:
+            data = bytes(self._link.received)
+            self._link.received.clear()
+            return data
+
+    @property
+    def pending(self) -> int:
+        """Bytes that are queued, or sent and not yet acknowledged."""
+        with self._lock:
+            return len(self._link.outbox)
+
+    @property
+    def room(self) -> int:
+        """The most that `write` would take now."""
+        return self.queue_bytes - self.pending
+
+    def wait_for_room(self, size: int, timeout: float | None = None) -> bool:
+        """Block until `size` bytes fit, while another thread calls `process`. False on timeout."""
+        if size > self.queue_bytes:
+            raise UsageError(f"{size} bytes never fit in a queue of {self.queue_bytes}")
+        with self._lock:
+            return self._lock.wait_for(lambda: self.room >= size, timeout)
+
+    # Settings, which take effect with the next link
+
+    @property
+    def callsign(self) -> str:
+        return self._link.party.callsign
+
+    @callsign.setter
+    def callsign(self, callsign: str) -> None:
+        with self._lock:
+            self._link.party = replace(self._link.party, callsign=parse_callsign(callsign))
+
+    @property
+    def morse_id(self) -> bool:
+        return self._link.party.morse_id
+
+    @morse_id.setter
+    def morse_id(self, on: bool) -> None:
+        with self._lock:
+            self._link.party = replace(self._link.party, morse_id=on)
+
+    @property
+    def _now(self) -> float:
+        return self._samples / self.sample_rate
+
+    def _hop(self) -> None:
+        heard, self._heard = np.concatenate(self._heard), []
+        self._hops += 1
+        now, link = self._hops * HOP_S, self._link
+        syncs = self._demodulator.feed(heard)
+        self._channel.feed(heard)
+        if self._playout.playing:
+            return
+        for arrival in self._receiver.poll(syncs, link.wanted(now)):
+            link.hear(arrival, now)
+        if burst := link.next_burst(now, self._receiver.receiving, self._channel):
+            self._receiver.interrupt()
+            self._playout.start(self._render(burst))
+            self._announce(burst, now)
+
+    def _render(self, burst: Burst) -> Iterator[Audio]:
+        yield from self._modulator.burst(burst.sections(), burst.leader_frames)
+        if burst.morse_s:
+            yield np.zeros(round(MORSE_GAP_S * self.sample_rate), np.float32)
+            yield morse(burst.names[-1], self.sample_rate)
+
+    def _announce(self, burst: Burst, now: float) -> None:
+        layout = burst.control.layout if isinstance(burst.control, Report) else None
+        kind = burst.control.kind.name.lower()
+        if layout:
+            modulation, format = layout.mode.modulation, layout.format
+            self._emit(BurstSent(now, layout.count, burst.repeats, modulation, format, kind))
+        else:
+            self._emit(BurstSent(now, 0, 0, None, None, kind))
+
+    def _emit(self, event: Event) -> None:
+        log.debug("%s: %s", self.callsign, event)
+        self._events.add(event)
+        match event:
+            case Connected():
+                self._data = None
+            case (
+                BurstSent(modulation=Modulation() as modulation, format=BlockFormat() as format)
+                | BlockHeard(kind="data", modulation=modulation, format=format)
+            ):
+                self._data = modulation, format
+
+
+def _callsigns(names: Iterable[str]) -> frozenset[str]:
+    return frozenset(map(parse_callsign, [names] if isinstance(names, str) else names))
