@@ -138,8 +138,8 @@ class Intake:
             if error.refusal is Refusal.DAMAGED:
                 file.partial.discard()
             self._refuse(file, error.refusal, error.limit)
-        except OSError as error:
-            full = error.errno in _FULL_DISK
+        except (OSError, UnicodeError) as error:
+            full = isinstance(error, OSError) and error.errno in _FULL_DISK
             refusal = Refusal.DISK_FULL if full else Refusal.CANNOT_WRITE
             self._refuse(file, refusal, detail="" if full else f": {cause(error)}")
 

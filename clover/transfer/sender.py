@@ -173,7 +173,7 @@ class FileSender:
         self._greeted = True
         while True:
             kind, number = yield from self._inbox.head()
-            if number >= len(self._offered) or self._offered[number].number != number:
+            if number >= len(self._offered):
                 raise StreamError("the other station answered about an unknown file")
             yield from self._take_answer(kind, self._offered[number])
 
@@ -206,8 +206,10 @@ class FileSender:
             self._unoffered.appendleft(again)
             file.result = self._result(file, Outcome.REFUSED, reason)
         self._settle(file, Outcome.REFUSED, reason)
-        while refusal == Refusal.TOO_MANY and self._unoffered:
-            self._settle(self._unoffered.popleft(), Outcome.REFUSED, reason)
+        if refusal == Refusal.TOO_MANY:
+            for later in [*self._offered[file.number :], *self._unoffered]:
+                self._settle(later, Outcome.REFUSED, reason)
+            self._unoffered.clear()
 
     def _feed(self) -> None:
         while self._modem.pending + len(self._outbox) < AHEAD_BYTES and self._compose():

@@ -27,7 +27,7 @@ def save_file(
             file.flush()
             os.fsync(file.fileno())
         return publish(draft, folder, PurePosixPath(name))
-    except OSError as error:
+    except (OSError, UnicodeError) as error:
         raise TransferError(f"cannot save {name} in {folder}: {cause(error)}") from error
     finally:
         with contextlib.suppress(OSError):
@@ -73,8 +73,10 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def cause(error: OSError) -> str:
+def cause(error: OSError | UnicodeError) -> str:
     """The system's words for what went wrong, without the path."""
+    if isinstance(error, UnicodeError):
+        return "the locale cannot spell the name"
     return (error.strerror or str(error)).lower()
 
 
