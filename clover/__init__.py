@@ -8,36 +8,73 @@ import importlib
 import logging
 from typing import TYPE_CHECKING
 
-from clover.errors import (
-    AudioError,
-    CloverError,
-    QueueFullError,
-    RadioError,
-    TransferError,
-    UsageError,
-)
-
 if TYPE_CHECKING:
-    from clover import events
-    from clover.broadcast import BroadcastReceiver, ReceivedFile, decode, encode
+    from clover import errors, events
+    from clover.broadcast import Broadcaster, BroadcastReceiver, ReceivedFile, decode, encode
     from clover.coding.formats import Efficiency
+    from clover.errors import CloverError
     from clover.modem import Modem
+    from clover.monitor import Monitor
+    from clover.phy.burst import Block, Sync
     from clover.phy.demodulator import Demodulator
     from clover.phy.modulation import Modulation
     from clover.phy.modulator import Modulator
+    from clover.radio.station import Station
+    from clover.sim.channel import Channel, Fading, simulate_channel
+    from clover.sim.pair import Pair
 
-_HOMES = {
-    "clover.broadcast": ("BroadcastReceiver", "ReceivedFile", "decode", "encode"),
-    "clover.coding.formats": ("Efficiency",),
-    "clover.modem": ("Modem",),
-    "clover.phy.demodulator": ("Demodulator",),
-    "clover.phy.modulation": ("Modulation",),
-    "clover.phy.modulator": ("Modulator",),
-}
+__all__ = [
+    "Block",
+    "BroadcastReceiver",
+    "Broadcaster",
+    "Channel",
+    "CloverError",
+    "Demodulator",
+    "Efficiency",
+    "Fading",
+    "Modem",
+    "Modulation",
+    "Modulator",
+    "Monitor",
+    "Pair",
+    "ReceivedFile",
+    "Station",
+    "Sync",
+    "decode",
+    "encode",
+    "errors",
+    "events",
+    "simulate_channel",
+]
+
+# Searched in order, lowest layer first, so that a name loads no layer above its own.
+_HOMES = (
+    "errors",
+    "phy.modulation",
+    "phy.burst",
+    "phy.modulator",
+    "phy.demodulator",
+    "coding.formats",
+    "broadcast",
+    "modem",
+    "monitor",
+    "sim.channel",
+    "sim.pair",
+    "radio.station",
+)
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> object:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(module), name)
-    raise AttributeError(f"module 'clover' has no attribute {name!r}")
+    if name in ("errors", "events"):
+        return importlib.import_module(f"{__name__}.{name}")
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
+            globals()[name] = found
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -149,7 +149,7 @@ class BlockHeard(Event):
 
 @dataclass(frozen=True)
 class Overheard(Event):
-    """Bytes of another link's stream, from a monitor. Some may be missed; none is repeated."""
+    """Bytes of another link's stream, from a monitor. It cannot ask for those it misses."""
 
     sender: str
     """A callsign once one has been heard, and until then a label for the link."""

@@ -147,7 +147,7 @@ def _block_errors(modulation: Modulation, peak_snr: Reals) -> Reals:
     span = min(round(modulation.frames(FULL_BLOCK) / CELL_FRAMES), cells)
     starts = np.clip(np.arange(cells) - span // 2, 0, cells - span)
     totals = np.pad(rates.cumsum(axis=1, dtype=np.float64), ((0, 0), (1, 0)))
-    return np.clip((totals[:, starts + span] - totals[:, starts]) / span, 0, 1)
+    return np.asarray(np.clip((totals[:, starts + span] - totals[:, starts]) / span, 0, 1))
 
 
 def _failure(byte_errors: Reals, format: BlockFormat) -> Reals:

@@ -9,9 +9,10 @@ from clover.coding.data_block import DataBlock, decode_data
 from clover.coding.formats import CONTROL_FORMAT, BlockFormat
 from clover.coding.memory import SoftMemory
 from clover.events import BlockHeard
-from clover.phy.demodulator import Demodulator, Reading
+from clover.phy.demodulator import Demodulator
 from clover.phy.measurement import Measurement
 from clover.phy.modulation import Modulation
+from clover.phy.reading import Reading
 from clover.phy.track import Track
 from clover.phy.waveform import Soft
 
