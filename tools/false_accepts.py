@@ -44,7 +44,9 @@ def shifted(rng, identity):
 
 
 def counted(trials, label):
-    return track(range(trials), label, console=Console(stderr=True), transient=True)
+    console = Console(stderr=True)
+    quiet = not console.is_terminal
+    return track(range(trials), label, console=console, transient=True, disable=quiet)
 
 
 def control_blocks(rng, trials):

@@ -1,0 +1,74 @@
+"""Files to audio."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from clover.coding.formats import BlockFormat, Efficiency
+from clover.errors import UsageError
+from clover.link.broadcast.plan import Plan, Settings
+from clover.phy.audio import check_rate
+from clover.phy.modulation import Modulation
+from clover.phy.modulator import Modulator, burst_s
+from clover.phy.waveform import Audio
+
+
+def encode(
+    data: bytes,
+    name: str = "",
+    modulation: str = "QPSM",
+    efficiency: str = "robust",
+    sample_rate: int = 8000,
+    *,
+    block: int = 255,
+    redundancy: float = 0,
+) -> Audio:
+    """The audio of a broadcast of one file.
+
+    `block` is 17, 51, 85 or 255 bytes, though a file that fits in one shorter block goes in that.
+    `redundancy` adds so many percent of repair blocks, each of which can replace any lost block.
+    """
+    pieces = encode_stream(
+        [(name, data)], modulation, efficiency, sample_rate, block=block, redundancy=redundancy
+    )
+    return np.concatenate(list(pieces))
+
+
+def encode_stream(
+    files: Iterable[tuple[str, bytes]],
+    modulation: str = "QPSM",
+    efficiency: str = "robust",
+    sample_rate: int = 8000,
+    *,
+    block: int = 255,
+    redundancy: float = 0,
+) -> Iterator[Audio]:
+    """The audio of (name, data) pairs in one burst, piece by piece. Any error is raised at once."""
+    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy))
+    return Modulator(sample_rate).burst(section for plan in plans for section in plan.sections())
+
+
+def duration_s(
+    files: Iterable[tuple[str, bytes]],
+    modulation: str = "QPSM",
+    efficiency: str = "robust",
+    sample_rate: int = 8000,
+    *,
+    block: int = 255,
+    redundancy: float = 0,
+) -> float:
+    """The length of what `encode_stream` would give, without making it."""
+    check_rate(sample_rate)
+    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy))
+    return burst_s(sum(plan.frames for plan in plans))
+
+
+def parse_settings(modulation: str, efficiency: str, block: int, redundancy: float) -> Settings:
+    return Settings(Modulation(modulation), BlockFormat(block, Efficiency(efficiency)), redundancy)
+
+
+def _plans(files: Iterable[tuple[str, bytes]], settings: Settings) -> list[Plan]:
+    plans = [Plan(name, data, settings) for name, data in files]
+    if not plans:
+        raise UsageError("there is nothing to send: give at least one file")
+    return plans
