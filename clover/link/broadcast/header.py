@@ -24,6 +24,10 @@ class Header:
     digest: bytes
     name: bytes
 
+    @classmethod
+    def of_file(cls, name: bytes, data: bytes, blocks: int) -> Self:
+        return cls(blocks, len(data), file_digest(name, data), name)
+
     @property
     def file_id(self) -> int:
         return int.from_bytes(self.digest[:ID_BYTES])

@@ -10,7 +10,7 @@ from clover.coding.data_block import encode_data
 from clover.coding.formats import BLOCK_SIZES, BlockFormat
 from clover.coding.repair import interpolate
 from clover.errors import UsageError
-from clover.link.broadcast.header import MAX_NAME_BYTES, Header, count_blocks, file_digest, split
+from clover.link.broadcast.header import MAX_NAME_BYTES, Header, count_blocks, split
 from clover.link.broadcast.layout import (
     HEADER_ADDRESS,
     HEADER_ONCE,
@@ -65,11 +65,10 @@ class Plan:
                 f"{name or 'the file'} needs {self.blocks} blocks, and a broadcast has at most "
                 f"{MAX_BLOCKS}: split it, or use longer blocks or less redundancy"
             )
-        digest = file_digest(encoded_name, self._data)
-        header = Header(self.blocks, len(self._data), digest, encoded_name)
-        self._header_parts = header.to_parts()
+        self.header = Header.of_file(encoded_name, self._data, self.blocks)
+        self._header_parts = self.header.to_parts()
         self.layout = Layout(
-            header.file_id, settings.modulation, format, len(self._header_parts), HEADER_ONCE
+            self.header.file_id, settings.modulation, format, len(self._header_parts), HEADER_ONCE
         )
         if name or self.blocks > 1:  # A packet in one block gains nothing from a second header.
             self.layout = replace(self.layout, header_period=self._header_period())
@@ -84,14 +83,18 @@ class Plan:
             yield slot
             slot = self.layout.following(slot, self.blocks)
 
-    def sections(self) -> Iterator[Section]:
-        """The repair blocks are worked out at once, so that no later section is slow to come."""
+    def data_blocks(self) -> list[tuple[int, bytes]]:
+        """The address and the payload of the file's own blocks, then of its repair blocks."""
         own = split(self._data, self.layout.format.payload_bytes)
         repairs = range(len(own), self.blocks)
         addressed = dict(enumerate(own))
         for index, payload in zip(repairs, interpolate(addressed, repairs), strict=True):
             addressed[REPAIR_ADDRESS + index] = payload
-        return self._sections(list(addressed.items()))
+        return list(addressed.items())
+
+    def sections(self) -> Iterator[Section]:
+        """The repair blocks are worked out at once, so that no later section is slow to come."""
+        return self._sections(self.data_blocks())
 
     def _sections(self, blocks: list[tuple[int, bytes]]) -> Iterator[Section]:
         for slot in self.slots():
