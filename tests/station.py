@@ -46,10 +46,10 @@ class Process(subprocess.Popen):
 
     def __init__(self, command, log: Path, **options):
         self._logs = log.with_suffix(".out"), log.with_suffix(".err")
-        options.setdefault("stdin", subprocess.DEVNULL)
         with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
             words = [str(word) for word in command]
-            super().__init__(words, stdout=out, stderr=err, start_new_session=True, **options)
+            options = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err} | options
+            super().__init__(words, start_new_session=True, **options)
 
     @property
     def out(self):
@@ -114,6 +114,7 @@ class Air:
         return os.environ | {
             "HOME": str(self._folder),
             "XDG_RUNTIME_DIR": str(self._folder),
+            "XDG_STATE_HOME": str(self._folder),
             "PULSE_SERVER": f"unix:{self._socket}",
             "PULSE_SINK": side,
             "PULSE_SOURCE": "b.monitor" if side == "a" else "a.monitor",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from clover.cli import output
+from clover.cli import broadcast, chat, monitor, output, send, simulate, tune
 from clover.errors import CloverError
 
 app = typer.Typer(
@@ -13,6 +13,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(simulate.simulate)
+app.command()(send.send)
+app.command()(send.listen)
+app.command()(chat.chat)
+app.command()(broadcast.broadcast)
+app.command()(monitor.monitor)
+app.command()(tune.tune)
+app.command()(tune.devices)
 
 
 def _show_version(wanted: bool) -> None:

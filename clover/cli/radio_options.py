@@ -17,7 +17,15 @@ from clover.radio.ptt import Ptt
 from clover.radio.settings import RANGES, Channel, Settings, key_of
 
 if TYPE_CHECKING:
+    from clover.phy.waveform import Audio
     from clover.radio.station import P, Station
+
+ForceOption = Annotated[
+    bool, Option("--force", help="Transmit even if the channel seems to be in use.")
+]
+
+SPARE_S = 2
+"""Keyed time beyond the signal: the card's buffer, its clock's error, and the PTT's delay."""
 
 Flags = dict[str, tuple[Any, str, str]]
 """For each setting: its type, what its value is called, and its help."""
@@ -64,6 +72,30 @@ class Radio:
         if not self.settings.call:
             raise UsageError(f"give your callsign with --call, or set call in {config_path()}")
         return parse_callsign(self.settings.call)
+
+    def sign_off(self, sample_rate: int) -> list["Audio"]:
+        """What follows a one-way transmission: with `morse_id`, a pause and the callsign."""
+        import numpy as np
+
+        from clover.phy.morse import morse
+
+        if not self.settings.morse_id:
+            return []
+        return [np.zeros(sample_rate // 4, np.float32), morse(self.call, sample_rate)]
+
+    @property
+    def sign_off_s(self) -> float:
+        return sum(map(len, self.sign_off(8000))) / 8000
+
+    def check_length(self, what: str, seconds: float) -> None:
+        """Refuse, before keying, a transmission that the time limit would cut short."""
+        settings = self.settings
+        keyed_s = seconds + (settings.lead_ms + settings.tail_ms) / 1000 + SPARE_S
+        if keyed_s > settings.max_transmit_s:
+            raise UsageError(
+                f"{what} would key the radio for up to {keyed_s:.0f} s, and the limit is "
+                f"{settings.max_transmit_s:g} s: if the radio can stand it, raise --max-transmit"
+            )
 
     @contextmanager
     def open(

@@ -1,14 +1,20 @@
 """A Station on real parts, put together from its settings."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from clover.errors import AudioError
+from clover.phy.waveform import Audio
+from clover.radio.audiofile import AudioWriter
 from clover.radio.guardian import GuardedPtt
 from clover.radio.ptt import Ptt, parse_ptt
 from clover.radio.settings import Settings
 from clover.radio.soundcard import SoundCard
 from clover.radio.station import P, Station
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -30,10 +36,24 @@ def open_station(
         processor = make_processor(card.sample_rate)
         if transmit and not ptt and parse_ptt(settings.ptt).kind != "vox":
             ptt = parts.enter_context(GuardedPtt(settings.ptt))
-        write = None
-        if record:
-            from clover.radio.audiofile import AudioWriter
-
-            write = parts.enter_context(AudioWriter(record, card.sample_rate)).write
+        write = parts.enter_context(_recorder(record, card.sample_rate)) if record else None
         parts.enter_context(card)
         yield parts.enter_context(Station(processor, card, ptt, settings, write))
+
+
+@contextmanager
+def _recorder(path: Path, sample_rate: int) -> Iterator[Callable[[Audio], None]]:
+    """Yields a function that records. A disk that fills ends the recording, but not the link."""
+    stopped = False
+
+    def write(samples: Audio) -> None:
+        nonlocal stopped
+        try:
+            if not stopped:
+                writer.write(samples)
+        except AudioError as error:
+            stopped = True
+            log.warning("the recording has stopped: %s", error)
+
+    with AudioWriter(path, sample_rate) as writer:
+        yield write

@@ -88,6 +88,8 @@ def _field(key: str, value: object) -> str:
 
 def _convert(key: str, field: str, value: Any) -> object:
     kind = type(value)
+    if kind is int and value.bit_length() > 63:  # TOML forbids it, but tomllib does not.
+        raise UsageError(f"{key!r} is too large")
     if field == "rate_hz":
         fits, wanted = kind is int, "a whole number, without quotes"
     elif field in RANGES:

@@ -14,6 +14,7 @@ import numpy as np
 
 from clover.errors import RadioError
 from clover.phy.waveform import Audio
+from clover.radio.meter import LevelMeter
 from clover.radio.ptt import Ptt, Vox
 from clover.radio.settings import Settings
 
@@ -84,6 +85,10 @@ class Station(Generic[P]):
     ) -> None:
         self.processor = processor
         self.keyed = False
+        self.time_s = 0.0
+        """The length of the audio heard so far."""
+        self.meter = LevelMeter(processor.sample_rate)
+        """The input level while the radio is not keyed."""
         self._audio = audio
         self._ptt = ptt or Vox()
         self._settings = settings or Settings()
@@ -92,7 +97,7 @@ class Station(Generic[P]):
         self._gain = np.float32(10 ** (self._settings.level_db / 20))
         self._in_burst = False
         self._samples_ahead = 0
-        self._samples_keyed = 0
+        self._keyed_at_s = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -117,8 +122,11 @@ class Station(Generic[P]):
         """
         try:
             heard = self._audio.read()
+            self.time_s += len(heard) / self._rate
             if self.keyed:
-                self._watch_transmitter(len(heard))
+                self._watch_transmitter()
+            else:
+                self.meter.feed(heard)
             self._receive(heard)
             while self._in_burst and self._audio.unplayed_s < AHEAD_S:
                 self._transmit([])
@@ -138,15 +146,14 @@ class Station(Generic[P]):
     def _key(self, on: bool) -> None:
         # A key that fails may have reached the radio, so it counts as keyed and is undone.
         self.keyed = on
-        self._samples_keyed = 0
+        self._keyed_at_s = self.time_s
         self._ptt.key(on)
 
-    def _watch_transmitter(self, samples: int) -> None:
-        self._samples_keyed += samples
+    def _watch_transmitter(self) -> None:
         limit_s = self._settings.max_transmit_s
         if not self._in_burst and self._audio.unplayed_s <= 0:
             self._key(False)
-        elif self._samples_keyed > limit_s * self._rate:
+        elif self.time_s - self._keyed_at_s > limit_s:
             raise RadioError(f"stopped after transmitting for {limit_s:g} s (see --max-transmit)")
         else:
             self._ptt.hold()

@@ -1,0 +1,68 @@
+"""`clover monitor`: all that is on the frequency."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from clover.cli import output
+from clover.cli.options import CentreOption, JsonOption, RawFormatOption, RawRateOption
+from clover.cli.radio_options import Radio, with_radio
+from clover.errors import UsageError
+
+
+@with_radio()
+def monitor(
+    radio: Radio,
+    recording: Annotated[
+        str | None,
+        Argument(
+            metavar="[IN.wav]", help="A recording, or - for a pipe. Without it, the sound card."
+        ),
+    ] = None,
+    folder: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Save broadcast files here.")
+    ] = None,
+    blocks: Annotated[
+        bool, Option("--blocks/--no-blocks", help="Show a line for every block.")
+    ] = True,
+    centre_hz: CentreOption = 1500,
+    raw_rate: RawRateOption = None,
+    raw_format: RawFormatOption = "s16",
+    as_json: JsonOption = False,
+) -> None:
+    """Receive broadcasts and watch other stations' links.
+
+    It shows their calls, chat and blocks, and never transmits.
+    """
+    from clover.cli.notices import Notices
+    from clover.cli.traffic import Traffic
+    from clover.radio.audiofile import open_audio
+
+    if recording and radio.record:
+        raise UsageError("--record saves the sound card's audio, and cannot go with a recording")
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def make_traffic(sample_rate: int) -> Traffic:
+        return Traffic(sample_rate, centre_hz, folder, blocks=blocks, as_json=as_json)
+
+    if recording:
+        with (
+            open_audio(
+                recording, raw_rate=raw_rate, raw_format=raw_format, centre_hz=centre_hz
+            ) as audio,
+            make_traffic(audio.sample_rate) as traffic,
+        ):
+            for chunk in audio:
+                traffic.process(chunk)
+        if not traffic.heard_any:
+            output.warn(f"no CLOVER signal in {audio.name}; `clover analyze` may say why")
+        raise typer.Exit(0 if traffic.heard_any and traffic.all_whole else output.FAILED)
+    with radio.open(make_traffic, transmit=False) as station, station.processor:
+        output.note("Monitoring. Ctrl-C stops.")
+        notices = Notices()
+        while True:
+            station.step()
+            notices.watch(station)

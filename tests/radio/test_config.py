@@ -1,0 +1,104 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clover.errors import UsageError
+from clover.radio.config import FIELDS, config_path, load_settings, parse_config
+from clover.radio.settings import Channel, Settings
+
+TEXT = """\
+# Estação principal
+call = "PY2AAA"
+device = "Áudio USB"
+output-device = 3
+channel = "Right"
+ptt = "rigctld:localhost:4532"
+level = -12.5
+max_transmit = 120
+morse_id = true
+accept = ["K9BBB", "OE/K9BBB/P"]
+"""
+EXPECTED = Settings(
+    call="PY2AAA",
+    device="Áudio USB",
+    output_device="3",
+    channel=Channel.RIGHT,
+    ptt="rigctld:localhost:4532",
+    level_db=-12.5,
+    max_transmit_s=120,
+    morse_id=True,
+    accept=("K9BBB", "OE/K9BBB/P"),
+)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_it_reads_the_same_however_it_was_saved(encoding, mark, newline):
+    assert parse_config((mark + TEXT.replace("\n", newline)).encode(encoding)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"levle = -3", "unknown key 'levle': did you mean 'level'"),
+        (b"callsign = 'K9BBB'", "did you mean 'call'"),
+        (b"zzz = 1", "the keys are call, "),
+        (b"[radio]\nlevel = -3", "remove the heading 'radio'"),
+        (b"level = '-3'", "'level' must be a number of dB"),
+        (b"level = true", "'level' must be a number of dB"),
+        (b"level = 50", "level must be from -60 to 0 dB"),
+        (b"lead = nan", "lead must be from"),
+        (b"device = 0x" + b"f" * 5000, "'device' is too large"),
+        (b"rate = 44.1", "whole number"),
+        (b"morse_id = 'yes'", "true or false"),
+        (b"accept = [1]", "a list such as"),
+        (b"channel = 'both'", "mono, left, right"),
+        (b"ptt = 'cat'", "unknown PTT"),
+        (b"level = -3\nLevel = -4", "set twice"),
+        (b"\ncall = K9BBB", "line 2"),
+        (TEXT.encode("cp1252"), "line 1 is not UTF-8"),
+        (b"accept = " + b"[" * 5000, "write lines such as"),
+        (b"level = " + b"9" * 5000, "write lines such as"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_is_named_with_its_file(tmp_path, data, words):
+    path = tmp_path / "my.toml"
+    path.write_bytes(data)
+    with pytest.raises(UsageError) as error:
+        load_settings(path)
+    assert words in str(error.value)
+    assert str(path) in str(error.value)
+
+
+def test_the_usual_file_is_optional_but_a_named_one_is_not(tmp_path, monkeypatch):
+    monkeypatch.delenv("CLOVER_CONFIG")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    assert config_path().is_relative_to(tmp_path)
+    assert load_settings() == Settings()
+    with pytest.raises(UsageError, match="cannot read"):
+        load_settings(config_path())
+    config_path().parent.mkdir(parents=True)
+    config_path().write_bytes(TEXT.encode())
+    assert load_settings() == EXPECTED
+
+
+VALUES = st.sampled_from(["1", "-1.5", "inf", "true", "[]", "[[]]", "{}", "2008-01-01", "''"])
+LINES = st.builds(
+    "{} = {}".format, st.sampled_from(list(FIELDS)), VALUES | st.text().map("'{}'".format)
+)
+FILES = st.builds(
+    str.encode, st.lists(LINES, max_size=3).map("\n".join), st.sampled_from(["utf-8", "utf-16"])
+)
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(FILES | st.binary())
+def test_any_file_gives_settings_or_one_line(data):
+    try:
+        outcome = parse_config(data)
+    except UsageError as error:
+        outcome = str(error)
+    assert isinstance(outcome, Settings) or len(outcome.splitlines()) == 1
