@@ -58,12 +58,15 @@ def prepare(paths: Iterable[Path]) -> "Batch":
     from clover.transfer.source import read_batch
 
     with output.console().status("Compressing"):
-        batch = read_batch(paths)
+        return read_batch(paths)
+
+
+def describe(batch: "Batch") -> str:
+    """How many files there are, and how much has to be sent."""
     size = sum(source.size for source in batch.sources)
     packed = sum(source.packed_bytes for source in batch.sources)
     shrunk = f", {format_bytes(packed)} compressed" if packed < size else ""
-    output.note(f"{output.counted(len(batch.sources), 'file')}, {format_bytes(size)}{shrunk}")
-    return batch
+    return f"{output.counted(len(batch.sources), 'file')}, {format_bytes(size)}{shrunk}"
 
 
 def record_path() -> Path:

@@ -110,14 +110,14 @@ class Pace:
 
     def __init__(self) -> None:
         self.rate = 0.0
-        """File bytes a second, or 0 until some have moved."""
+        """Bytes a second on the air, or 0 until some have moved."""
         self.left_s = 0.0
         self._steps: deque[tuple[float, int]] = deque()
 
     def update(self, time_s: float, progress: Progress | None) -> None:
         self.rate = 0.0
         steps = self._steps
-        moved = progress.done_bytes - progress.skipped_bytes if progress else 0
+        moved = progress.air_bytes if progress else 0
         if not progress or (steps and moved < steps[-1][1]):
             steps.clear()
             return
@@ -129,7 +129,7 @@ class Pace:
         until_s = max(last_s, time_s - _FRAME_S)
         if last > first and until_s > first_s:
             self.rate = (last - first) / (until_s - first_s)
-            remaining_s = (progress.total_bytes - progress.done_bytes) / self.rate
+            remaining_s = progress.air_bytes_left / self.rate
             self.left_s = max(remaining_s - (time_s - until_s), 1)
 
 

@@ -44,6 +44,12 @@ class _Incoming:
     air_bytes: int = 0
     changed: bool = False
 
+    @property
+    def air_bytes_left(self) -> int:
+        """If the rest compresses as well as what has come."""
+        left, moved = self.partial.size - self.position, self.position - self.resumed_bytes
+        return left * self.air_bytes // moved if moved else left
+
 
 class Intake:
     """Feed `inbox`, advance `run()`, and take away `outbox` and `results`."""
@@ -61,6 +67,7 @@ class Intake:
         self._unpacker = Unpacker()
         self._offered = 0
         self._accepted = 0
+        self._air_bytes = 0
         self._delivered = Progress()
 
     @property
@@ -73,6 +80,8 @@ class Intake:
             done_bytes=past.total_bytes + sum(file.position for file in files),
             total_bytes=past.total_bytes + sum(file.partial.size for file in files),
             skipped_bytes=past.skipped_bytes + sum(file.resumed_bytes for file in files),
+            air_bytes=self._air_bytes,
+            air_bytes_left=sum(file.air_bytes_left for file in files),
         )
 
     def run(self) -> Steps[None]:
@@ -92,6 +101,7 @@ class Intake:
                     while value:
                         data = yield from self.inbox.some(value)
                         value -= len(data)
+                        self._air_bytes += len(data)
                         yield from self._attempt(self._open, self._append, kind, data)
                 case _:
                     raise StreamError("the caller sent a message that makes no sense")

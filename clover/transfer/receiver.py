@@ -6,23 +6,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from clover.errors import TransferError
-from clover.events import Connected, Disconnected, Event
+from clover.events import BlockHeard, Connected, Disconnected, Event
 from clover.transfer.intake import Intake, NotASenderError
 from clover.transfer.limits import Limits
 from clover.transfer.report import Outcome, Progress, Result
 from clover.transfer.store import cause
-from clover.transfer.wire import WAITING, ByteLink, Steps, StreamError, blocks_heard
+from clover.transfer.wire import WAITING, ByteLink, Steps, StreamError, count_idle_turns
 
 NOTICE = b"This station only receives files, from `clover send`.\r\n"
 POLL_BYTES = 1 << 20
 """The work of one poll, so that writing and checking a large file never holds up the link."""
 _LAST_POLL_BYTES = 16 * POLL_BYTES
 """The work still done when a link ends. What is left was never confirmed, and comes again."""
-GREETING_BLOCKS = 30
-"""The blocks heard from a caller that has not greeted: it may be waiting for a mailbox's banner."""
-IDLE_BLOCKS = 200
-"""The blocks heard from a sender without a new byte, before the listener is freed for others."""
-_GOODBYE_BLOCKS = 12
+GREETING_TURNS = 20
+"""The turns of a caller that has not greeted: it may be waiting for a mailbox's banner."""
+IDLE_TURNS = 100
+"""The turns of a sender without a new byte, before the listener is freed for others."""
+_GOODBYE_BLOCKS = 16
 """The blocks heard from a dismissed caller, which may keep talking, before the link is cut."""
 
 
@@ -42,7 +42,8 @@ class FileReceiver:
         self._intake: Intake | None = None
         self._steps: Steps[None] | None = None
         """None between links, and once the caller is dismissed."""
-        self._idle_blocks = 0
+        self._idle_turns = 0
+        self._goodbye_blocks = 0
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._folder).close()
@@ -61,11 +62,12 @@ class FileReceiver:
             if isinstance(event, Connected):
                 self._intake = Intake(event.peer, self._folder, self._limits)
                 self._steps = self._intake.run()
-                self._idle_blocks = 0
+                self._idle_turns = 0
             elif isinstance(event, Disconnected):
                 results += self.close(event.reason if event.failed else "the sender hung up")
         if intake := self._intake:
-            self._idle_blocks += blocks_heard(events)
+            self._idle_turns = count_idle_turns(self._idle_turns, events)
+            self._goodbye_blocks += sum(isinstance(event, BlockHeard) for event in events)
             self._serve(intake)
             results += intake.results
             intake.results.clear()
@@ -99,8 +101,8 @@ class FileReceiver:
             del intake.outbox[: len(answers)]
         if self._steps is None and not dismissed:
             self._modem.disconnect()
-        elif dismissed and self._idle_blocks > _GOODBYE_BLOCKS:
-            self._idle_blocks = 0
+        elif dismissed and self._goodbye_blocks > _GOODBYE_BLOCKS:
+            self._goodbye_blocks = 0
             self._modem.abort()
 
     def _work(self, intake: Intake, budget: int) -> None:
@@ -109,18 +111,18 @@ class FileReceiver:
             return
         if data:
             intake.inbox.feed(data)
-            self._idle_blocks = 0
+            self._idle_turns = 0
         while budget > 0 and (cost := next(self._steps)) != WAITING:
             budget -= cost
 
     def _check_patience(self, intake: Intake) -> None:
-        if not intake.greeted and self._idle_blocks > GREETING_BLOCKS:
+        if not intake.greeted and self._idle_turns > GREETING_TURNS:
             raise NotASenderError("the caller is not sending files")
-        if self._idle_blocks > IDLE_BLOCKS:
+        if self._idle_turns > IDLE_TURNS:
             raise StreamError("nothing more came from the sender")
 
     def _fail(self, intake: Intake, reason: str) -> None:
         self._steps = None
-        self._idle_blocks = 0
+        self._goodbye_blocks = 0
         if not intake.give_up(reason):
             intake.results.append(Result("", 0, intake.peer, Outcome.FAILED, reason))

@@ -50,7 +50,11 @@ class Progress:
     done_bytes: int = 0
     total_bytes: int = 0
     skipped_bytes: int = 0
-    """The part of `done_bytes` that took no air time: resumed, already there or refused."""
+    """The part of `done_bytes` that took no air time: resumed, or already there."""
+    air_bytes: int = 0
+    """What has crossed the link, after compression."""
+    air_bytes_left: int = 0
+    """What has yet to. A receiver can only estimate it."""
 
     @property
     def fraction(self) -> float:

@@ -9,47 +9,29 @@ import logging
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from clover.events import Connected, Disconnected, Event
 from clover.transfer import wire
-from clover.transfer.compression import starting_at
+from clover.transfer.outgoing import Outgoing, progress_of
 from clover.transfer.report import Outcome, Progress, Result
 from clover.transfer.source import Batch, Record, Source, read_batch
-from clover.transfer.wire import Answer, ByteLink, Inbox, Message, Refusal, Steps, StreamError
+from clover.transfer.wire import Answer, ByteLink, Inbox, Refusal, Steps, StreamError
 
 ASK_BYTES = 4096
 """Past this size, compressed, a turn of the link is a small part of a file's time."""
 AHEAD_BYTES = 8192
 """Queued in the modem: enough for its window, and the most that a late refusal wastes."""
-PIECE_BYTES = 2047
-"""A file can be dropped between pieces. This is the longest with a two-byte head."""
 _MAX_QUESTIONS = 32
 """Unanswered at a time, so that a long batch starts to deliver early."""
 _DRAIN_BYTES = 512
 """With more than this of unwanted bytes queued at the end, aborting beats an orderly goodbye."""
-HELLO_BLOCKS = 12
-"""The blocks heard after the greeting arrived, before a silent peer is taken for a chat."""
-ANSWER_BLOCKS = 200
-"""The blocks heard with nothing left to send, before an answer is given up."""
+HELLO_TURNS = 8
+"""The turns after the greeting arrived, before a silent peer is taken for a chat."""
+ANSWER_TURNS = 100
+"""The turns with nothing left to send, before an answer is given up."""
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class _Outgoing:
-    source: Source
-    ask: bool
-    number: int = 0
-    resumed_bytes: int = 0
-    changed: bool = False
-    packed_bytes: int = 0
-    """What is to be sent of it, once that is known."""
-    fed_bytes: int = 0
-    start: int | None = None
-    """Where in the stream its contents begin."""
-    result: Result | None = None
 
 
 class FileSender:
@@ -57,7 +39,8 @@ class FileSender:
 
     Everything is read and compressed first, here or by `read_batch`. The sender disconnects once
     every file is settled.
-    `record` is a file in which to note what was offered, so that small files resume as well.
+    `record` is a file in which to note what was offered, so that small files resume as well;
+    `always_ask` does the same with no record, for a turn of the link each time.
     """
 
     def __init__(
@@ -66,6 +49,7 @@ class FileSender:
         paths: Batch | Iterable[str | os.PathLike[str]],
         *,
         record: Path | None = None,
+        always_ask: bool = False,
     ) -> None:
         batch = paths if isinstance(paths, Batch) else read_batch(paths)
         self.done = False
@@ -74,13 +58,13 @@ class FileSender:
         self._modem = modem
         self._record = Record(record)
         self._files = [
-            _Outgoing(source, ask=source.packed_bytes > ASK_BYTES or source in self._record)
-            for source in batch.sources
+            Outgoing(each, ask=always_ask or each.packed_bytes > ASK_BYTES or each in self._record)
+            for each in batch.sources
         ]
         self._unoffered = deque(self._files)
-        self._offered: list[_Outgoing] = []
-        self._asked: set[_Outgoing] = set()
-        self._cleared: deque[tuple[_Outgoing, Iterator[bytes]]] = deque()
+        self._offered: list[Outgoing] = []
+        self._asked: set[Outgoing] = set()
+        self._cleared: deque[tuple[Outgoing, Iterator[bytes]]] = deque()
         self._unrecorded: list[Source] = []
         self._inbox = Inbox()
         self._answers = self._read_answers()
@@ -90,8 +74,9 @@ class FileSender:
         self._peer = ""
         self._greeted = False
         self._closing = False
-        self._idle_blocks = 0
+        self._idle_turns = 0
         self._reported = 0
+        self._progress: tuple[object, Progress] = (None, Progress())
         self._feed()
 
     @property
@@ -101,19 +86,10 @@ class FileSender:
 
     @property
     def progress(self) -> Progress:
-        name, total, done, skipped = "", 0, 0, 0
-        for file in self._files:
-            size, outcome = file.source.size, file.result and file.result.outcome
-            sent = round((size - file.resumed_bytes) * self._share_sent(file))
-            if outcome is Outcome.DELIVERED:
-                sent = size - file.resumed_bytes
-            spared = size - sent if outcome is Outcome.ALREADY_THERE else file.resumed_bytes
-            total += sent + spared if outcome is Outcome.REFUSED else size
-            done += sent + spared
-            skipped += spared
-            if not outcome and (not name or sent):
-                name = file.source.name
-        return Progress(name, len(self.results), len(self._files), done, total, skipped)
+        state = (self._acknowledged, len(self.results), len(self._asked))
+        if self._progress[0] != state:  # A status line asks at every step, and a batch can be long.
+            self._progress = state, progress_of(self._files, self._acknowledged)
+        return self._progress[1]
 
     def poll(self, events: Sequence[Event]) -> list[Result]:
         """Take the modem's events and bytes, and return the files that were settled meanwhile."""
@@ -127,7 +103,7 @@ class FileSender:
                 end = event
         self._acknowledged = self._written - (end.unsent_bytes if end else self._modem.pending)
         try:
-            self._listen(wire.blocks_heard(events))
+            self._listen(events)
         except StreamError as error:
             self._give_up(str(error))
         if end:
@@ -148,17 +124,20 @@ class FileSender:
         self._give_up(str(reason))
         return self._fresh_results()
 
-    def _listen(self, blocks_heard: int) -> None:
+    def _listen(self, events: Sequence[Event]) -> None:
         data = self._modem.read()
         if len(self.results) == len(self._files):
             return
         self._inbox.feed(data)
         next(self._answers)
-        owed = self._acknowledged == self._written if self._greeted else self._acknowledged > 0
-        self._idle_blocks = self._idle_blocks + blocks_heard if owed and not data else 0
-        if not self._greeted and self._idle_blocks > HELLO_BLOCKS:
+        drained = self._acknowledged == self._written and not self._outbox
+        owed = drained if self._greeted else self._acknowledged > 0
+        self._idle_turns = wire.count_idle_turns(self._idle_turns, events)
+        if data or not owed:
+            self._idle_turns = 0
+        if not self._greeted and self._idle_turns > HELLO_TURNS:
             raise StreamError("the other station is not receiving files")
-        if self._idle_blocks > ANSWER_BLOCKS:
+        if self._idle_turns > ANSWER_TURNS:
             raise StreamError("the other station stopped answering")
 
     def _read_answers(self) -> Steps[None]:
@@ -177,14 +156,14 @@ class FileSender:
                 raise StreamError("the other station answered about an unknown file")
             yield from self._take_answer(kind, self._offered[number])
 
-    def _take_answer(self, kind: int, file: _Outgoing) -> Steps[None]:
+    def _take_answer(self, kind: int, file: Outgoing) -> Steps[None]:
         asked = file in self._asked
         self._asked.discard(file)
         match kind:
             case Answer.SEND if asked:
                 self._clear(file)
             case Answer.RESUME if asked:
-                file.resumed_bytes = min((yield from self._inbox.number()), file.source.size)
+                file.resume((yield from self._inbox.number()))
                 self._clear(file)
             case Answer.CHANGED if not asked:
                 file.changed = True
@@ -199,12 +178,12 @@ class FileSender:
             case _:
                 raise StreamError("the other station sent an answer that makes no sense")
 
-    def _take_refusal(self, file: _Outgoing, refusal: int, reason: str) -> None:
+    def _take_refusal(self, file: Outgoing, refusal: int, reason: str) -> None:
         if refusal == Refusal.DAMAGED and file.resumed_bytes and not file.result:
             log.warning("%s: the receiver's partial copy was bad; starting again", file.source.name)
-            again = self._files[self._files.index(file)] = _Outgoing(file.source, ask=False)
+            again = self._files[self._files.index(file)] = Outgoing(file.source, ask=False)
             self._unoffered.appendleft(again)
-            file.result = self._result(file, Outcome.REFUSED, reason)
+            file.settle(self._peer, Outcome.REFUSED, reason, self._acknowledged)  # Unreported.
         self._settle(file, Outcome.REFUSED, reason)
         if refusal == Refusal.TOO_MANY:
             for later in [*self._offered[file.number :], *self._unoffered]:
@@ -232,6 +211,7 @@ class FileSender:
             file, messages = self._cleared[0]
             if not file.result and (message := next(messages, None)):
                 self._outbox += message
+                file.start = file.start or self._written + len(self._outbox)
             else:
                 self._cleared.popleft()
         return True
@@ -243,7 +223,7 @@ class FileSender:
             return not self._cleared
         return sum(file.packed_bytes - file.fed_bytes for file, _ in self._cleared) < AHEAD_BYTES
 
-    def _offer(self, file: _Outgoing) -> None:
+    def _offer(self, file: Outgoing) -> None:
         source = file.source
         file.number = len(self._offered)
         self._offered.append(file)
@@ -254,52 +234,16 @@ class FileSender:
         else:
             self._clear(file)
 
-    def _clear(self, file: _Outgoing) -> None:
-        file.packed_bytes = file.source.packed_bytes
-        self._cleared.append((file, self._messages(file)))
-
-    def _messages(self, file: _Outgoing) -> Iterator[bytes]:
-        segments = list(starting_at(file.source.segments, file.resumed_bytes))
-        file.packed_bytes = sum(len(segment.data) for segment in segments)
-        file.start = self._written + len(self._outbox)
-        yield wire.head(Message.OPEN, file.number)
-        for segment in segments:
-            kind = Message.BROTLI if segment.compressed else Message.PLAIN
-            for start in range(0, len(segment.data), PIECE_BYTES):
-                piece = segment.data[start : start + PIECE_BYTES]
-                file.fed_bytes += len(piece)
-                yield wire.head(kind, len(piece)) + piece
-
-    def _share_sent(self, file: _Outgoing) -> float:
-        return self._air_bytes(file) / file.packed_bytes if file.packed_bytes else 0.0
-
-    def _air_bytes(self, file: _Outgoing) -> int:
-        if file.start is None:
-            return 0
-        return min(max(self._acknowledged - file.start, 0), file.fed_bytes)
+    def _clear(self, file: Outgoing) -> None:
+        self._cleared.append((file, file.messages()))
 
     def _give_up(self, reason: str) -> None:
         for file in self._files:
             self._settle(file, Outcome.FAILED, reason)
 
-    def _settle(self, file: _Outgoing, outcome: Outcome, reason: str = "") -> None:
+    def _settle(self, file: Outgoing, outcome: Outcome, reason: str = "") -> None:
         if not file.result:
-            file.result = self._result(file, outcome, reason)
-            self.results.append(file.result)
-
-    def _result(self, file: _Outgoing, outcome: Outcome, reason: str) -> Result:
-        source = file.source
-        return Result(
-            source.name,
-            source.size,
-            self._peer,
-            outcome,
-            reason,
-            source.path,
-            file.resumed_bytes,
-            file.fed_bytes if outcome is Outcome.DELIVERED else self._air_bytes(file),
-            file.changed,
-        )
+            self.results.append(file.settle(self._peer, outcome, reason, self._acknowledged))
 
     def _fresh_results(self) -> list[Result]:
         fresh = self.results[self._reported :]

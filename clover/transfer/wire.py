@@ -110,9 +110,15 @@ def offer(name: str, size: int, digest: bytes, *, ask: bool) -> bytes:
     return head(Message.ASK if ask else Message.OFFER, len(path), size) + digest + path
 
 
-def blocks_heard(events: Iterable[Event]) -> int:
-    """A transfer's clock. Unlike seconds it stops in a fade, which is the link's to time."""
-    return sum(isinstance(event, BlockHeard) and event.decoded for event in events)
+def count_idle_turns(turns: int, events: Iterable[Event]) -> int:
+    """Add to `turns` the control blocks heard, starting again at any data block, good or bad.
+
+    This is a transfer's clock. Unlike seconds it stops in a fade, which is the link's to time.
+    """
+    for event in events:
+        if isinstance(event, BlockHeard):
+            turns = 0 if event.kind == "data" else turns + event.decoded
+    return turns
 
 
 class Inbox:

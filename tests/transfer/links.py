@@ -10,7 +10,7 @@ from clover.transfer.sender import FileSender
 
 CONNECTED = Connected(0, "PY2AAA", "K9BBB", incoming=False)
 ANSWERED = Connected(0, "PY2AAA", "K9BBB", incoming=True)
-BLOCK = BlockHeard(0, "control", Modulation.BPSM, CONTROL_FORMAT, 0, None)
+BLOCK = BlockHeard(0, "status", Modulation.BPSM, CONTROL_FORMAT, 0, None)
 
 
 def noise(size, seed=0):

@@ -99,7 +99,7 @@ def test_a_stranger_is_dismissed_and_the_next_caller_served(tmp_path, words, ans
     (result,) = link.run(stranger, receiver).received
     assert reason in result.reason
     assert stranger.heard == answer
-    assert len(link.a.sent) < 10_000
+    assert len(link.a.sent) <= 20 * link.frame_bytes
     link.run(FileSender(link.a, write_files(tmp_path, {"a": b"1"})), receiver)
     assert contents(tmp_path / "out") == {"a": b"1"}
 

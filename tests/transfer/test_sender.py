@@ -10,8 +10,9 @@ from clover.errors import TransferError
 from clover.events import Disconnected, Reason
 from clover.transfer import wire
 from clover.transfer.limits import Limits
+from clover.transfer.outgoing import PIECE_BYTES
 from clover.transfer.report import Outcome
-from clover.transfer.sender import AHEAD_BYTES, PIECE_BYTES, FileSender
+from clover.transfer.sender import AHEAD_BYTES, FileSender
 from clover.transfer.wire import Answer
 from tests.transfer.links import End, Link, Script, contents, noise, prose, write_files
 
@@ -80,6 +81,7 @@ def test_progress_rises_to_the_whole(tmp_path):
     link.transfer(paths, tmp_path / "out", each_turn=lambda: seen.append(link.sender.progress))
     done = [progress.done_bytes for progress in seen]
     assert done == sorted(done)
+    assert len({progress.air_bytes + progress.air_bytes_left for progress in seen}) == 1
     assert len(set(done)) > 10
     assert {progress.name for progress in seen} == {"a", "b", ""}
     assert (seen[-1].fraction, seen[-1].files_done, seen[-1].total_bytes) == (1, 2, 15_000)
