@@ -5,7 +5,20 @@ from typing import Annotated
 
 import typer
 
-from clover.cli import broadcast, chat, monitor, output, send, simulate, tune
+from clover.cli import (
+    analyze,
+    broadcast,
+    channel,
+    chat,
+    decode,
+    encode,
+    monitor,
+    output,
+    send,
+    serve,
+    simulate,
+    tune,
+)
 from clover.errors import CloverError
 
 app = typer.Typer(
@@ -19,8 +32,13 @@ app.command()(send.listen)
 app.command()(chat.chat)
 app.command()(broadcast.broadcast)
 app.command()(monitor.monitor)
+app.command()(serve.serve)
 app.command()(tune.tune)
 app.command()(tune.devices)
+app.command()(encode.encode)
+app.command()(decode.decode)
+app.command()(channel.channel)
+app.command()(analyze.analyze)
 
 
 def _show_version(wanted: bool) -> None:

@@ -71,3 +71,15 @@ PpmOption = Annotated[
 SeedOption = Annotated[
     int | None, Option("--seed", metavar="N", help="Makes the fading and the noise repeatable.")
 ]
+AudioOutputOption = Annotated[
+    Path,
+    Option(
+        "--output",
+        "-o",
+        metavar="OUT.wav",
+        help="The audio file to write: WAV, FLAC, Ogg or MP3. - is standard output.",
+    ),
+]
+RawOutputOption = Annotated[
+    bool, Option("--raw-out", help="Write 16-bit little-endian PCM with no header.")
+]

@@ -80,7 +80,7 @@ class Layout:
         words = np.zeros((len(low_first), 4), np.uint8)
         for place in range(1, self.sample_bytes + 1):
             words[:, -place] = low_first[:, -place]
-        return (words.view("<i4").ravel() / 2**31).astype(np.float32)
+        return np.asarray(words.view("<i4").ravel() / 2**31, np.float32)
 
 
 class ByteStream:

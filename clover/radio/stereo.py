@@ -12,17 +12,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from clover.coding.control_block import PUBLIC, overhear_control
-from clover.coding.formats import CONTROL_FORMAT
-from clover.link.reader import read_control
-from clover.phy.burst import SYNC_FRAMES
-from clover.phy.demodulator import Demodulator
-from clover.phy.modulation import Modulation
-from clover.phy.track import Track
 from clover.phy.waveform import Audio
 from clover.radio.pcm import Frames
+from clover.radio.presence import PresenceDetector
 
-_FIRST_DELAY_S = 12  # Until a signal is heard: as far as a receiver reads back from its first sync.
+_FIRST_DELAY_S = 12  # Until a signal is heard: a late start waits 11 s at most for a sync.
 _DELAY_S = 0.5  # After that: a sync and a control block take 0.4 s.
 _BETTER_DB = 4  # More than the estimate's scatter, so that equal channels don't take turns.
 _STALE_S = 30  # A channel with no control block for this long has lost its signal.
@@ -51,30 +45,12 @@ def _only_copies(chunk: Frames) -> bool:
     return bool(np.all(powers - explained <= _COPY_ERROR * powers))
 
 
-class _Listener:
-    """Hears the control blocks on one channel."""
-
-    def __init__(self, sample_rate: int, centre_hz: float) -> None:
-        self._demodulator = Demodulator(sample_rate, centre_hz=centre_hz, history_s=1)
-        self._syncs: deque[Track] = deque()
-
-    def feed(self, samples: Audio) -> Iterator[tuple[float, float]]:
-        """The time of the sync, and the SNR, of each control block that decodes."""
-        self._syncs += self._demodulator.feed(samples)
-        frames = Modulation.BPSM.frames(CONTROL_FORMAT.size)
-        while self._syncs and self._demodulator.ready(self._syncs[0], frames):
-            track = self._syncs.popleft()
-            heard = read_control(self._demodulator, track, [PUBLIC])
-            if heard.block or overhear_control(heard.soft):
-                yield track.skip(-SYNC_FRAMES).time_s, heard.measurement.snr_db
-
-
 class _Chooser:
     """A delay line, and the changes of channel that are due within it."""
 
     def __init__(self, channels: int, sample_rate: int, centre_hz: float) -> None:
         self._sample_rate = sample_rate
-        self._listeners = [_Listener(sample_rate, centre_hz) for _ in range(channels)]
+        self._detectors = [PresenceDetector(sample_rate, centre_hz) for _ in range(channels)]
         self._held: deque[Frames] = deque()
         self._taken = self._given = 0
         self._energy = np.zeros(channels)
@@ -94,9 +70,9 @@ class _Chooser:
         self._held.append(chunk)
         self._taken += len(chunk)
         heard = [
-            (snr_db, time_s, channel)
-            for channel, listener in enumerate(self._listeners)
-            for time_s, snr_db in listener.feed(chunk[:, channel])
+            (sighting.snr_db, sighting.time_s, channel)
+            for channel, detector in enumerate(self._detectors)
+            for sighting in detector.feed(chunk[:, channel])
         ]
         for snr_db, time_s, channel in sorted(heard, reverse=True):
             self._judge(channel, time_s, snr_db)

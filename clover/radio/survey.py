@@ -1,0 +1,132 @@
+"""What a recording looks like, whatever it holds: its spectrum over time, and its clipping."""
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from clover.phy.waveform import CLOVER_2000, Audio, Reals
+
+SEGMENT_S = 20
+"""The longest excerpt kept. Any broadcast or link sends a control block within this time."""
+
+_WINDOW_S = 0.064  # Bins of 15.6 Hz: sixteen to a tone.
+_MAX_COLUMNS = 2048  # Of the spectrogram: more than a picture is wide.
+_VIEW_BELOW_HZ, _VIEW_ABOVE_HZ = 1500, 2500  # The spectrogram is 0 to 4000 Hz as a rule.
+_FLOOR = 1e-30
+_FULL_SCALE = 0.99
+_FLAT_TOP_LEVEL = 0.05  # Quieter than this, equal peaks come of coarse steps and not of a limiter.
+
+_TONES_HZ = np.sort(CLOVER_2000.order_hz) - CLOVER_2000.centre_hz
+_HALF_SPACING_HZ = (_TONES_HZ[1] - _TONES_HZ[0]) / 2
+_TONE_WIDTH_HZ = np.linspace(-30, 30, 5)  # Where a tone is within 1.5 dB of its top.
+_TONE_CAP_DB = 10  # So that one strong carrier can't pass for eight tones.
+
+
+class Survey:
+    """Measures a stream of audio in bounded memory. Call `finish` before reading the results."""
+
+    def __init__(self, sample_rate: int, centre_hz: float = CLOVER_2000.centre_hz) -> None:
+        self.sample_rate, self.centre_hz = sample_rate, centre_hz
+        self.clipped = 0.0
+        """The share of samples that are clipped, in the worst segment."""
+        self.silent = True
+        self.excerpt: Audio = np.zeros(0, np.float32)
+        """The segment that looks most like CLOVER, at any frequency."""
+        self._hop = scipy.fft.next_fast_len(round(_WINDOW_S * sample_rate / 2), real=True)
+        self._taper = np.blackman(2 * self._hop).astype(np.float32)
+        self.hz = np.fft.rfftfreq(2 * self._hop, 1 / sample_rate)
+        self.excerpt_db: Reals = np.zeros(len(self.hz))
+        """(hz,): the spectrum of `excerpt`."""
+        self.view = (self.hz >= centre_hz - _VIEW_BELOW_HZ) & (
+            self.hz <= centre_hz + _VIEW_ABOVE_HZ
+        )
+        """The part of `hz` that the spectrogram covers."""
+        self._samples = 0
+        self._pending: list[Audio] = []
+        self._pending_samples = 0
+        self._likeness = -np.inf
+        self._energy = np.zeros(len(self.hz))
+        self._columns = np.zeros((_MAX_COLUMNS, len(self.hz[self.view])))
+        self._counts = np.zeros(_MAX_COLUMNS)
+        self._windows = 0
+        self._windows_per_column = 1
+
+    @property
+    def duration_s(self) -> float:
+        return self._samples / self.sample_rate
+
+    @property
+    def spectrum_db(self) -> Reals:
+        """(hz,): the mean spectrum, on a scale of its own."""
+        return _db(self._energy)
+
+    @property
+    def spectrogram_db(self) -> Reals:
+        """(times, hz[view]): evenly over the duration, on a scale of its own."""
+        used = self._counts > 0
+        return _db(self._columns[used] / self._counts[used, None])
+
+    def feed(self, samples: Audio) -> None:
+        self._samples += len(samples)
+        self._pending.append(samples)
+        self._pending_samples += len(samples)
+        if self._pending_samples >= SEGMENT_S * self.sample_rate:
+            self._measure()
+
+    def finish(self) -> None:
+        self._pending.append(np.zeros(0, np.float32))
+        self._measure()
+
+    def _measure(self) -> None:
+        segment = np.concatenate(self._pending)
+        self._pending, self._pending_samples = [], 0
+        if len(segment) < len(self._taper):
+            return
+        self.silent &= bool(segment.min() == segment.max())
+        self.clipped = max(self.clipped, _clipped_share(segment))
+        windows = sliding_window_view(segment - segment.mean(), len(self._taper))[:: self._hop]
+        energy = np.zeros(len(self.hz))
+        for batch in np.array_split(windows, SEGMENT_S):
+            power = np.abs(scipy.fft.rfft(batch * self._taper)).astype(np.float64) ** 2
+            energy += power.sum(axis=0)
+            self._add_columns(power[:, self.view])
+        self._energy += energy
+        # Chance makes a short segment's spectrum rough, so length counts too.
+        likeness = tone_contrast_db(self.hz, _db(energy)).sum(axis=1).max() * np.sqrt(len(windows))
+        if likeness > self._likeness:
+            self._likeness, self.excerpt, self.excerpt_db = likeness, segment, _db(energy)
+
+    def _add_columns(self, power: Reals) -> None:
+        """Add windows to the spectrogram, whose columns merge in pairs whenever it is full."""
+        indices = self._windows + np.arange(len(power))
+        self._windows += len(power)
+        while self._windows > _MAX_COLUMNS * self._windows_per_column:
+            self._windows_per_column *= 2
+            for sums in (self._columns, self._counts):
+                sums[: _MAX_COLUMNS // 2] = sums[::2] + sums[1::2]
+                sums[_MAX_COLUMNS // 2 :] = 0
+        np.add.at(self._columns, indices // self._windows_per_column, power)
+        np.add.at(self._counts, indices // self._windows_per_column, 1)
+
+
+def tone_contrast_db(hz: Reals, spectrum_db: Reals) -> Reals:
+    """(hz, tones): how far each tone of a signal centred there stands above the gaps beside it."""
+    level = np.mean([np.interp(hz + shift, hz, spectrum_db) for shift in _TONE_WIDTH_HZ], axis=0)
+    gaps = np.maximum(*(np.interp(hz + side * _HALF_SPACING_HZ, hz, level) for side in (-1, 1)))
+    contrast = np.clip(level - gaps, 0, _TONE_CAP_DB)
+    return np.asarray(np.interp(hz[:, None] + _TONES_HZ, hz, contrast, left=0, right=0))
+
+
+def _clipped_share(audio: Audio) -> float:
+    """The share of samples at full scale, or in a flat top at the highest level reached."""
+    size = np.abs(audio)
+    clipped = (size >= _FULL_SCALE) & (size <= 1)
+    low, high = audio.min(), audio.max()
+    if high - low > 2 * _FLAT_TOP_LEVEL:
+        extreme = (audio == low) | (audio == high)
+        clipped[1:] |= extreme[1:] & extreme[:-1]
+    return float(clipped.mean())
+
+
+def _db(power: Reals) -> Reals:
+    return np.asarray(10 * np.log10(power + _FLOOR))

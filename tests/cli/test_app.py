@@ -1,0 +1,60 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+from clover.cli import output
+from clover.cli.app import app
+from clover.errors import RadioError, UsageError
+
+
+@pytest.mark.parametrize("command", typer.main.get_command(app).commands)
+def test_every_command_has_help(clover, command):
+    outcome = clover(command, "--help")
+    assert (outcome.status, outcome.out.split()[:3]) == (0, ["Usage:", "clover", command])
+
+
+def test_help_loads_nothing_slow():
+    code = "import sys; from clover.cli.app import run; run(['--help']); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "Commands:" in loaded
+    assert not {"scipy", "matplotlib", "sounddevice", "soundfile"} & set(loaded.split())
+
+
+def test_version(clover):
+    assert clover("--version").out.startswith("clover 1.")
+
+
+def test_wrong_usage_is_one_line(clover):
+    assert clover("decod").is_one_line(2, "decode")
+    assert clover("--loud").is_one_line(2, "--loud")
+    assert clover().status == 2
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "line"),
+    [
+        (UsageError("no such band"), 2, "no such band"),
+        (RadioError("two\nlines"), 1, "two\ufffdlines"),
+        (OSError(28, "No space left on device", "a.wav"), 1, "a.wav: no space left on device"),
+    ],
+)
+def test_errors_have_their_line_and_status(capsys, error, status, line):
+    assert output.report_error(error) == status
+    assert capsys.readouterr() == ("", f"clover: {line}\n")
+
+
+def test_received_text_is_neither_markup_nor_terminal_control(capsys):
+    output.result("[bold]:x:\x1b]0;title\x07\x9b")
+    assert capsys.readouterr().out == "[bold]:x:\ufffd]0;title\ufffd\ufffd\n"
+
+
+def test_json_is_strict_and_plain_ascii(capsys):
+    output.result("", True, type="t", snr_db=np.float32("nan"), path=Path("a"), text=["\x9bç"])
+    line = capsys.readouterr().out
+    assert line.isascii()
+    assert json.loads(line) == {"type": "t", "snr_db": None, "path": "a", "text": ["\x9bç"]}

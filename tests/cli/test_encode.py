@@ -1,0 +1,91 @@
+import shlex
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import soundfile
+
+from clover.broadcast import decode, encode
+
+DATA = np.random.default_rng(1).bytes(200)
+CLOVER = [sys.executable, "-m", "clover"]
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.bin").write_bytes(DATA)
+    return tmp_path
+
+
+def test_the_options_reach_the_encoder(clover):
+    options = "--modulation 8p2a --efficiency FAST --block 85 --redundancy 50 --rate 11025 --json"
+    [record] = clover("encode", "a.bin", "-o", "a.wav", *options.split()).records
+    audio, rate = soundfile.read("a.wav")
+    expected = encode(DATA, "a.bin", "8P2A", "fast", 11_025, block=85, redundancy=50)
+    np.testing.assert_allclose(audio, expected, atol=2**-15)
+    assert (rate, record["duration_s"]) == (11_025, pytest.approx(len(audio) / rate))
+
+
+def test_several_files_go_in_one_recording(clover, here):
+    (here / "vazio ç").touch()
+    assert clover("encode", here / "a.bin", "vazio ç", "-o", "a.flac").status == 0
+    files = decode(soundfile.read("a.flac")[0])
+    assert {file.name: file.data for file in files} == {"a.bin": DATA, "vazio ç": b""}
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("a.bin -o ./a.bin", 2, "also an input"),
+        ("a.bin -o .", 2, "is a folder"),
+        ("a.bin typo -o old.mp3", 1, "cannot read typo: no such file"),
+        (". -o old.mp3", 1, "is a directory"),
+        ("a.bin -o absent/a.wav", 1, "cannot write absent/a.wav: no such file"),
+        ("a.bin -o old.mp3 --rate 12001", 1, "cannot write old.mp3"),
+        ("a.bin -o old.mp3 --rate 7999", 2, "from 8000"),
+        ("a.bin -o old.mp3 --modulation 64QAM", 2, "16P4A"),
+        ("a.bin -o old.mp3 --block 100", 2, "17, 51, 85 or 255"),
+        ("a.bin -o old.mp3 --block big", 2, "--block"),
+        ("a.bin a.bin -o old.mp3 --name b", 2, "one file"),
+        ("a.bin", 2, "--output"),
+    ],
+)
+def test_a_failure_is_one_line_and_changes_no_file(clover, here, line, status, words):
+    (here / "old.mp3").write_bytes(b"old")
+    assert clover("encode", *line.split()).is_one_line(status, words)
+    assert {path.name: path.read_bytes() for path in here.iterdir()} == {
+        "a.bin": DATA,
+        "old.mp3": b"old",
+    }
+
+
+def test_the_commands_make_a_pipeline():
+    line = (
+        "{0} encode - -o - --rate 12000 | {0} channel - -o - --raw-out --snr 15 --seed 1"
+        " | {0} decode - --raw 12000 -o -"
+    ).format(shlex.join(CLOVER))
+    done = subprocess.run(line, shell=True, input=DATA, capture_output=True, check=True)
+    assert done.stdout == DATA
+    assert b"stdin: 200 bytes, verified" in done.stderr
+
+
+def test_a_closed_pipe_ends_it_quietly():
+    command = [*CLOVER, "encode", "a.bin", "-o", "-", "--rate", "48000"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
+        assert encoder.stdout.read(4) == b"RIFF"
+        encoder.stdout.close()
+        assert (encoder.stderr.read(), encoder.wait()) == (b"", 1)
+
+
+def test_being_terminated_leaves_no_half_written_file(here):
+    (here / "a.bin").write_bytes(DATA * 5000)
+    with subprocess.Popen([*CLOVER, "encode", "a.bin", "-o", "a.wav"]) as encoder:
+        while encoder.poll() is None and not any(p.stat().st_size for p in here.glob(".clover-*")):
+            time.sleep(0.02)
+        encoder.terminate()
+        assert encoder.wait() == 128 + signal.SIGTERM
+    assert [path.name for path in here.iterdir()] == ["a.bin"]
