@@ -1,0 +1,186 @@
+"""A modem behind a command port and a data port. The host is whoever holds the command port."""
+
+import logging
+import math
+import re
+
+from clover.errors import UsageError
+from clover.events import Connected, Event
+from clover.host.dialect import Dialect
+from clover.host.sockets import Connection, Port
+from clover.host.tnc import Phase, Tnc
+from clover.host.web import is_request
+from clover.modem import Modem
+
+log = logging.getLogger(__name__)
+
+MAX_LINE_BYTES = 256
+COMMAND_BYTES, DATA_BYTES = 1 << 10, 32 << 10
+"""The most that one poll takes from each port. The worst of either costs a few milliseconds."""
+MAX_HELD_BYTES = 1 << 20
+"""Received bytes kept for a host that does not take them: over an hour of the fastest mode.
+Nothing can tell the other station to pause, so beyond this the link is aborted."""
+HEARTBEAT_S = 60
+BUFFER_S = 20
+"""A count that has not changed is repeated: Pat fails a write after 60 s without one."""
+BUSY_HANG_S = 2.0
+"""Bridges the gaps within other stations' links."""
+
+
+class _Host:
+    """One program's stay on the command port, and what it has been told."""
+
+    def __init__(self, connection: Connection, tnc: Tnc, dialect: Dialect, now: float) -> None:
+        self.connection, self.tnc, self.dialect = connection, tnc, dialect
+        self.held = bytearray()
+        """Received bytes that have not gone to the data port."""
+        self._switches = {"PTT": False, "BUSY": False}
+        self._pending = 0
+        self._pending_s = self._heartbeat_s = now
+        connection.limit_silence(HEARTBEAT_S)
+
+    def say(self, *lines: str) -> None:
+        """Each line is a write of its own: Pat cannot join one that arrives in two reads."""
+        for line in lines:
+            log.debug("to the host: %s", line)
+            self.connection.send(line.encode("ascii", "replace") + b"\r")
+
+    def switch(self, name: str, on: bool) -> None:
+        if self._switches[name] != on:
+            self._switches[name] = on
+            self.say(f"{name} {self.dialect.SWITCH[on]}")
+
+    def report(self, now: float, wrote: bool = False) -> None:
+        """Give the count of queued bytes, and a sign of life, if they are due."""
+        pending = self.tnc.pending
+        if wrote or pending != self._pending or (pending and now - self._pending_s >= BUFFER_S):
+            self._pending, self._pending_s = pending, now
+            self.say(f"BUFFER {pending}")
+        if now - self._heartbeat_s >= HEARTBEAT_S:
+            self._heartbeat_s = now
+            self.say(*self.dialect.HEARTBEAT)
+
+    def obey(self) -> None:
+        """Read and answer commands, unless earlier answers are still waiting to go."""
+        connection = self.connection
+        connection.send()
+        if connection.is_behind:
+            return
+        connection.receive(COMMAND_BYTES)
+        *lines, unfinished = re.split(rb"[\r\n]", bytes(connection.inbox))
+        connection.inbox[:] = unfinished[: MAX_LINE_BYTES + 1]
+        for line in lines:
+            if is_request(line + b"\r"):
+                connection.drop("a web request")
+                return
+            if line.strip():
+                self.say(*self._answer(line))
+
+    def _answer(self, line: bytes) -> list[str]:
+        try:
+            if len(line) > MAX_LINE_BYTES or not re.fullmatch(rb"[ -~\t]+", line):
+                raise UsageError(f"a command is at most {MAX_LINE_BYTES} characters of ASCII")
+            log.debug("from the host: %s", line.decode())
+            command, *arguments = line.decode().upper().split()
+            return self.dialect.obey(command, arguments)
+        except UsageError as error:
+            log.info("refused a command: %s", error)
+            return [self.dialect.refusal(str(error))]
+
+
+class ArqService:
+    """Serves one host after another. `call` is the callsign until a host gives its own."""
+
+    def __init__(
+        self, modem: Modem, dialect: type[Dialect], commands: Port, data: Port, call: str | None
+    ) -> None:
+        self.modem = modem
+        self._dialect, self._commands, self._data = dialect, commands, data
+        self._call, self._morse_id = call, modem.morse_id
+        self._host: _Host | None = None
+        self._keyed = False
+        self._busy_s = -math.inf
+
+    def key(self, on: bool) -> None:
+        """Tell the host at once that the transmitter is to be keyed, or released."""
+        if self._host and on != self._keyed:
+            self._host.switch("PTT", on)
+        self._keyed = on
+
+    def poll(self, now: float) -> list[Event]:
+        """Do what is due on both ports, and return the modem's events."""
+        self._data.answer()
+        self._commands.answer()
+        events, received = self.modem.events(), self.modem.read()
+        if host := self._host:
+            host.tnc.tick(now, self._deliver(host, received))
+            self._announce(host, events, now)
+            self._listen(host, now)
+            if host.connection.ended:
+                self._release(host)
+        elif stray := self._data.client:
+            stray.receive(DATA_BYTES)
+            stray.inbox.clear()
+        self._data.seat()
+        self._commands.seat()
+        if self._commands.client and not self._host:
+            tnc = Tnc(self.modem, self._call, self._morse_id)
+            self._host = _Host(self._commands.client, tnc, self._dialect(tnc), now)
+        return events
+
+    def _deliver(self, host: _Host, received: bytes) -> bool:
+        """Pass received bytes on. Returns whether any were, or still are, on their way."""
+        if host.tnc.phase is not Phase.IDLE:
+            host.held += received
+        if len(host.held) > MAX_HELD_BYTES:
+            self._data.complain("aborted the link: the host has stopped reading its data")
+            host.tnc.abort()
+            host.held.clear()
+            self._data.dismiss()
+        if not (data := self._data.client):
+            return False
+        delivering = bool(host.held) or data.is_behind
+        data.send()
+        if host.held and not data.is_behind:
+            data.send(host.dialect.wrap(bytes(host.held[:DATA_BYTES])))
+            del host.held[:DATA_BYTES]
+        return delivering
+
+    def _announce(self, host: _Host, events: list[Event], now: float) -> None:
+        for event in events:
+            if isinstance(event, Connected) and host.tnc.phase is Phase.ENDING:
+                self._announce_end(host, now)
+            host.tnc.hear(event)
+            if isinstance(event, Connected):
+                host.say(*host.dialect.connected(event))
+        if not self._keyed and host.tnc.finish():
+            self._announce_end(host, now)
+        if not (self._keyed or self.modem.connected) and self.modem.busy:
+            self._busy_s = now
+        host.switch("BUSY", now - self._busy_s < BUSY_HANG_S)
+
+    def _announce_end(self, host: _Host, now: float) -> None:
+        if host.held:
+            self._data.complain(f"the host never took the last {len(host.held)} bytes received")
+            host.held.clear()
+        host.report(now)
+        host.say(*host.dialect.DISCONNECTED)
+
+    def _listen(self, host: _Host, now: float) -> None:
+        """Data is read first and used last, so it never overtakes a command sent before it."""
+        data = self._data.client
+        if data:
+            data.receive(min(host.tnc.room, DATA_BYTES))
+        host.obey()
+        written = host.dialect.unwrap(data.inbox) if data else None
+        if written is not None:
+            host.tnc.write(written)
+        host.report(now, wrote=written is not None)
+
+    def _release(self, host: _Host) -> None:
+        host.switch("PTT", False)
+        host.tnc.abort()
+        host.tnc.listen(False)
+        self._host = None
+        if host.connection.has_spoken:  # Otherwise the data port's client is somebody else's.
+            self._data.dismiss()

@@ -1,0 +1,51 @@
+"""Links and KISS frames on one radio."""
+
+import numpy as np
+
+from clover.errors import UsageError
+from clover.events import Event
+from clover.host.arq import ArqService
+from clover.host.kiss import KissService
+from clover.phy.waveform import Audio
+
+
+class Server:
+    """A processor for a Station, with either service or both. Call `poll` after each step.
+
+    Links come first: no frame starts from a call until its last goodbye. A frame that has started
+    is finished, and the modem's time stands still meanwhile, so a call waits for it.
+    """
+
+    def __init__(self, arq: ArqService | None = None, kiss: KissService | None = None) -> None:
+        self.modem = arq.modem if arq else None
+        parts = [part for part in (self.modem, kiss and kiss.broadcaster) if part]
+        if len({part.sample_rate for part in parts}) != 1:
+            raise UsageError("a server needs a service, or two at the same sample rate")
+        self.sample_rate = parts[0].sample_rate
+        self.ptt = False
+        """Whether the samples just returned need the transmitter keyed."""
+        self._arq, self._kiss = arq, kiss
+
+    def process(self, rx: Audio, /) -> Audio:
+        """Take received samples, and return as many to transmit."""
+        modem, kiss = self.modem, self._kiss
+        silence = tx = np.zeros(len(rx), np.float32)
+        self.ptt = False
+        if modem and not (kiss and kiss.broadcaster.ptt):
+            tx, self.ptt = modem.process(rx), modem.ptt
+        if kiss:
+            kiss.offer(allowed=not (modem and (self.ptt or modem.active or modem.busy)))
+            tx = tx + kiss.broadcaster.process(silence if self.ptt else rx)
+            self.ptt |= kiss.broadcaster.ptt
+        return tx
+
+    def key(self, on: bool) -> None:
+        """Tell the host that the transmitter is keyed or released. Repeats are passed over."""
+        if self._arq:
+            self._arq.key(on)
+
+    def poll(self, now: float) -> list[Event]:
+        """Serve the ports, without waiting, after `now` seconds of audio. Returns link events."""
+        if self._kiss:
+            self._kiss.poll(now)
+        return self._arq.poll(now) if self._arq else []

@@ -1,0 +1,183 @@
+"""Sockets that are polled from the audio loop. No call here waits, and every buffer is bounded."""
+
+import contextlib
+import errno
+import ipaddress
+import logging
+import os
+import socket
+from typing import Self
+
+from clover.errors import CloverError, UsageError
+from clover.host.web import is_request
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+KERNEL_BUFFER_BYTES = 32 << 10
+"""Left to itself the kernel takes megabytes, which is hours on the air, before it pushes back."""
+MAX_UNSENT_BYTES = 64 << 10
+"""A client that has left this much unread, beyond the kernel's buffers, is dropped."""
+_KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+"""A computer that has lost its power or its network is noticed in 35 s."""
+
+
+class Connection:
+    """One client. Nothing reaches `inbox` until it is known not to be a web request."""
+
+    def __init__(self, client: socket.socket, port: "Port") -> None:
+        self.inbox = bytearray()
+        self.ended = False
+        """No more will arrive. The inbox may still hold some."""
+        self._socket, self._port = client, port
+        self._opening: bytes | None = b""
+        self._unsent = bytearray()
+        client.setblocking(False)
+        self._set(socket.SOL_SOCKET, "SO_KEEPALIVE", 1)
+        for name, value in (_KEEPALIVE | {"TCP_NODELAY": 1}).items():
+            self._set(socket.IPPROTO_TCP, name, value)
+
+    @property
+    def has_spoken(self) -> bool:
+        return self._opening is None
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether there are bytes for the client that the kernel has no room for."""
+        return bool(self._unsent)
+
+    def limit_silence(self, seconds: int) -> None:
+        """Give up on bytes that go unacknowledged so long: keepalives pause while there are any."""
+        self._set(socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 1000 * seconds)
+
+    def receive(self, count: int) -> None:
+        """Add at most `count` bytes to the inbox. The rest wait, and in the end stop the client."""
+        while count > 0 and not self.ended:
+            try:
+                data = self._socket.recv(count)
+            except BlockingIOError:
+                return
+            except OSError:
+                data = b""
+            self.ended = not data
+            count -= len(data)
+            self._take(data)
+
+    def send(self, data: bytes = b"") -> None:
+        """Write what the kernel will take, of earlier bytes and then these, and keep the rest."""
+        self._unsent += data
+        try:
+            if self._unsent:
+                del self._unsent[: self._socket.send(self._unsent)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self.ended = True
+            self._unsent.clear()
+        if len(self._unsent) > MAX_UNSENT_BYTES:
+            self.drop("a client that has stopped reading")
+
+    def drop(self, culprit: str) -> None:
+        """Close the connection, act on nothing more from it, and tell the operator."""
+        self._port.complain(f"dropped {culprit}")
+        self.close()
+
+    def close(self) -> None:
+        self.ended = True
+        self.inbox.clear()
+        self._unsent.clear()
+        self._socket.close()
+
+    def _take(self, data: bytes) -> None:
+        if self._opening is None:
+            self.inbox += data
+            return
+        self._opening += data
+        match is_request(self._opening):
+            case True:
+                self.drop("a web request")
+            case False:
+                self.inbox += self._opening
+                self._opening = None
+
+    def _set(self, level: int, name: str, value: int) -> None:
+        """Set an option, on the systems that have it."""
+        with contextlib.suppress(AttributeError, OSError):
+            self._socket.setsockopt(level, getattr(socket, name), value)
+
+
+class Port:
+    """A listening port with one client at a time. Port 0 takes any that is free.
+
+    In each poll call `answer`, then serve `client`, then call `seat`. In that order, a program
+    that hangs up and connects again at once is never turned away by its own old connection.
+    """
+
+    def __init__(self, number: int, address: str = LOOPBACK) -> None:
+        self.client: Connection | None = None
+        self._newcomer: socket.socket | None = None
+        self._complaint = ""
+        self._listener = _listen(address, number)
+        self.address: str = self._listener.getsockname()[0]
+        self.number: int = self._listener.getsockname()[1]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.dismiss()
+        for each in (self._newcomer, self._listener):
+            if each:
+                each.close()
+
+    @property
+    def is_local(self) -> bool:
+        """Whether only this computer can reach it."""
+        return ipaddress.ip_address(self.address).is_loopback
+
+    def answer(self) -> None:
+        """Take the next connection that is waiting, if there is one."""
+        with contextlib.suppress(OSError):
+            self._newcomer = self._listener.accept()[0]
+
+    def seat(self) -> None:
+        """Let a client that has ended go. Then admit the newcomer, or turn it away."""
+        if self.client and self.client.ended:
+            self.dismiss()
+        newcomer, self._newcomer = self._newcomer, None
+        if newcomer and self.client:
+            self.complain("turned away a second client")
+            newcomer.close()
+        elif newcomer:
+            self.client = Connection(newcomer, self)
+
+    def dismiss(self) -> None:
+        if self.client:
+            self.client.close()
+            self.client = None
+
+    def complain(self, text: str) -> None:
+        """Log a warning, unless it repeats the last: no client can flood the terminal so."""
+        if text != self._complaint:
+            self._complaint = text
+            log.warning("port %d: %s", self.number, text)
+
+
+def _listen(address: str, number: int) -> socket.socket:
+    if not 0 <= number <= 0xFFFF:
+        raise UsageError(f"there is no port {number}: use 1 to 65535")
+    try:
+        family, *_, where = socket.getaddrinfo(address, number, type=socket.SOCK_STREAM)[0]
+    except (OSError, UnicodeError):
+        raise UsageError(f"{address!r} is not an address: use one such as {LOOPBACK}") from None
+    try:
+        listener = socket.create_server(where, family=family)
+    except OSError as error:
+        cause = os.strerror(error.errno or errno.EINVAL).lower()
+        if error.errno == errno.EADDRINUSE:
+            cause = "it is in use; stop the other program, or choose another port"
+        raise CloverError(f"cannot listen on port {number} of {address}: {cause}") from None
+    listener.setblocking(False)
+    for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+        listener.setsockopt(socket.SOL_SOCKET, option, KERNEL_BUFFER_BYTES)
+    return listener
