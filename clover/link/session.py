@@ -48,8 +48,8 @@ BACKOFF_S = 2.0
 CLOSE_TRIES = 6
 LINGER_S = 5.0
 """The callee stays for one repeat of the caller's goodbye, in case its own was lost."""
-ABORT_LIMIT_S = 5.3
-"""An abort waits for this station's turn if it can, but its goodbye is over within one cycle."""
+GOODBYE_LIMIT_S = 5.3
+"""A sudden goodbye waits for this station's turn if it can, but is over within one cycle."""
 IDENTIFY_S = 570.0
 """Leaves room for a lost turn or two within ten minutes."""
 THINK_S = 0.096
@@ -142,8 +142,7 @@ class Session:
         self._due_s, self._linger_until_s = math.inf, -math.inf
 
     def abort(self, now: float, transmitting: bool) -> None:
-        latest_s = now + ABORT_LIMIT_S - self._handshake(Kind.ABORT, morse_s=0).duration_s
-        self.end(Reason.ABORTED, now, now if transmitting else min(self._due_s, latest_s))
+        self.end(Reason.ABORTED, now, now if transmitting else self._last_turn_s(now))
 
     def hear(self, arrival: Arrival, now: float) -> None:
         """Take in a burst from the other station, which has just ended."""
@@ -249,6 +248,10 @@ class Session:
         if frames < FULL_FRAMES and (arrival.segments or isinstance(control, Chat)):
             self._due_s += THINK_S
 
+    def _last_turn_s(self, now: float) -> float:
+        goodbye = self._handshake(Kind.ABORT, morse_s=0)
+        return min(self._due_s, now + GOODBYE_LIMIT_S - goodbye.duration_s)
+
     def _is_resting(self, now: float) -> bool:
         if self.source.is_callee or self.phase is not Phase.LINKED:
             return False
@@ -267,7 +270,8 @@ class Session:
             if silence_s > CALL_LIMIT_S:
                 self.end(Reason.NO_ANSWER, now, self._due_s)
         elif silence_s > SILENCE_LIMIT_S or now - self._drained_s > STALL_LIMIT_S:
-            self.end(Reason.CLOSED if self._is_finished() else Reason.LOST, now, now)
+            reason = Reason.CLOSED if self._is_finished() else Reason.LOST
+            self.end(reason, now, self._last_turn_s(now))
 
     # What to do with a control block
 

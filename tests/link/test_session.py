@@ -1,0 +1,185 @@
+"""The state machine under random loss, writes and aborts. Bursts cross as blocks, not as audio."""
+
+import random
+from types import SimpleNamespace
+
+import pytest
+
+from clover.coding.data_block import DataBlock
+from clover.events import Connected, Disconnected, Reason
+from clover.link.bursts import OFFSETS, Arrival, addresses, segment_of, trailing_frames
+from clover.link.control import Advice, Report, parse_control
+from clover.link.modes import MODES, Limits
+from clover.link.session import Party
+from clover.link.switchboard import Switchboard
+
+TICK_S = 0.16
+CLEAR = SimpleNamespace(ready=True, busy=False)
+
+
+class FickleAdviser:
+    """Asks for any mode at all, so that repeats keep changing size."""
+
+    limits, snr_db, offset_hz = Limits(), 0.0, 0.0
+
+    def __init__(self, rng):
+        self.rng = rng
+
+    def observe(self, blocks):
+        pass
+
+    def advice(self):
+        return Advice(self.rng.choice(MODES))
+
+
+class End:
+    def __init__(self, callsign, rng):
+        self.events, self.written, self.incoming, self.spoken = [], b"", [], []
+        self.board = Switchboard(
+            Party(callsign, morse_id=rng.random() < 0.1),
+            self.events.append,
+            seed=rng.random(),
+            new_adviser=lambda: FickleAdviser(rng),
+        )
+
+    def write(self, data):
+        self.written += data
+        self.board.outbox.write(data)
+
+    def is_sending(self, start_s, end_s):
+        return any(begin < end_s and start_s < finish for begin, finish in self.spoken[-3:])
+
+    def of(self, kind):
+        return [event for event in self.events if isinstance(event, kind)]
+
+
+class Air:
+    def __init__(self, seed, control_loss=None, data_loss=None):
+        rng = self.rng = random.Random(seed)
+        self.a, self.b = End("PY2AAA", rng), End("K9BBB", rng)
+        self.control_loss = rng.choice([0, 0.1, 0.3, 0.6]) if control_loss is None else control_loss
+        self.data_loss = rng.choice([0, 0.1, 0.4, 0.8]) if data_loss is None else data_loss
+        self.latency_s = rng.uniform(0, 0.6)
+        self.now = 0.0
+        self.b.board.listening = True
+        self.a.board.connect("K9BBB", 0)
+
+    def tick(self):
+        self.now += TICK_S
+        for end, other in ((self.a, self.b), (self.b, self.a)):
+            while end.incoming and end.incoming[0][1] <= self.now:
+                start_s, end_s, burst, control_heard = end.incoming.pop(0)
+                if not end.is_sending(start_s, end_s):
+                    self.deliver(end, burst, control_heard)
+            if end.is_sending(self.now, self.now):
+                continue
+            receiving = any(start + 0.2 < self.now and ok for start, _, _, ok in end.incoming)
+            if burst := end.board.next_burst(self.now, receiving, CLEAR):
+                end.spoken.append((self.now, self.now + burst.duration_s))
+                start_s = self.now + self.latency_s
+                end_s = start_s + burst.duration_s - burst.morse_s
+                heard = self.rng.random() >= self.control_loss
+                other.incoming.append((start_s, end_s, burst, heard))
+
+    def deliver(self, end, burst, control_heard):
+        control = parse_control(burst.control.pack()) if control_heard else None
+        arrival = Arrival(burst.source, control, trailing_frames(burst.control), names=burst.names)
+        position = end.board.session.exchange.inbox.position if end.board.session else 0
+        for segment in burst.segments:
+            address = segment.offset % OFFSETS
+            if self.rng.random() >= self.data_loss:
+                if end.board.live and end.board.live.source == burst.source.other:
+                    assert address in addresses(address % 256, position)
+                arrival.segments.append(
+                    segment_of(DataBlock(segment.data, address, b"", 0), position)
+                )
+        if control or (arrival.segments and self.rng.random() < 0.5):
+            end.board.hear(arrival, self.now)
+
+    def run_until_silent(self, limit_s):
+        limit_s += self.now
+        while self.a.board.is_active(self.now) or self.b.board.is_active(self.now):
+            self.tick()
+            assert self.now < limit_s, "the link neither finished nor gave up"
+
+
+def random_link(seed):
+    """Returns how the link ended at the caller."""
+    air = Air(seed)
+    rng, ends = air.rng, (air.a, air.b)
+    for _ in range(rng.randrange(8)):
+        end = rng.choice(ends)
+        if not end.of(Disconnected):
+            size = rng.choice([1, 2, 3, 4, 5, 26, 150, 226, rng.randrange(4000)])
+            end.write(rng.choice([rng.randbytes(size), bytes(size)]))
+        for _ in range(rng.randrange(40)):
+            air.tick()
+
+    fate = rng.choice(["close", "close", "close", "abort", "dead path"])
+    actor = rng.choice(ends) if air.b.board.live else air.a
+    if fate == "abort":
+        was_live, sending = actor.board.live, actor.is_sending(air.now, air.now)
+        actor.board.listening = False
+        actor.board.abort(air.now, sending)
+        if sending:
+            actor.spoken[-1] = (actor.spoken[-1][0], air.now)
+            ends[actor is air.a].incoming.clear()
+        aborted_s = air.now
+        air.run_until_silent(125)
+        if was_live:
+            assert all(finish < aborted_s + 5.44 + TICK_S for _, finish in actor.spoken)
+    elif fate == "dead path":
+        air.control_loss = air.data_loss = 1
+        air.run_until_silent(120)
+    else:
+        actor.board.disconnect()
+        air.run_until_silent(3000)
+
+    for sender, receiver in (ends, ends[::-1]):
+        got = bytes(receiver.board.received)
+        assert sender.written.startswith(got)
+        assert len(sender.of(Disconnected)) == (sender is air.a or len(sender.of(Connected)))
+        for ending in sender.of(Disconnected):
+            assert len(got) >= len(sender.written) - ending.unsent_bytes
+            assert ending.failed or got == sender.written
+    [ending] = air.a.of(Disconnected)
+    if fate == "close" and air.control_loss <= 0.1 and air.data_loss <= 0.4:
+        assert not ending.failed
+        assert not air.b.of(Disconnected)[0].failed
+    return ending.reason
+
+
+@pytest.mark.parametrize("first_seed", range(0, 1000, 250))
+def test_no_wrong_missing_or_repeated_byte_and_every_link_ends(first_seed):
+    reasons = {random_link(seed) for seed in range(first_seed, first_seed + 250)}
+    assert reasons >= {Reason.CLOSED, Reason.LOST, Reason.ABORTED, Reason.PEER_ABORTED}
+
+
+def test_offsets_wrap():
+    air = Air(1, control_loss=0.1, data_loss=0.2)
+    air.a.write(air.rng.randbytes(2 * OFFSETS + 1000))
+    air.a.board.disconnect()
+    air.run_until_silent(5000)
+    assert air.b.board.received == air.a.written
+
+
+def test_a_path_that_carries_only_control_blocks_is_given_up():
+    air = Air(2, control_loss=0, data_loss=1)
+    air.a.write(bytes(1000))
+    air.run_until_silent(200)
+    assert [end.of(Disconnected)[0].failed for end in (air.a, air.b)] == [True, True]
+
+
+def test_two_full_queues_take_every_other_frame():
+    air = Air(3, control_loss=0, data_loss=0)
+    senders = []
+    for end in (air.a, air.b):
+        end.write(bytes(20_000))
+    while air.now < 60:
+        air.tick()
+        for end, other in ((air.a, air.b), (air.b, air.a)):
+            if end.spoken and end.spoken[-1][0] == air.now:
+                control = other.incoming[-1][2].control
+                senders += [end] if isinstance(control, Report) and control.layout else []
+    assert len(senders) >= 8
+    assert all(first is not second for first, second in zip(senders, senders[1:], strict=False))
