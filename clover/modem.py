@@ -19,6 +19,7 @@ from clover.link.bursts import MORSE_GAP_S, Burst
 from clover.link.callsign import parse_callsign
 from clover.link.control import Report
 from clover.link.modes import Limits
+from clover.link.pacing import SLACK_S
 from clover.link.receiver import BurstReceiver
 from clover.link.session import Party
 from clover.link.switchboard import Switchboard
@@ -37,6 +38,7 @@ HOP_S = 0.032
 """Short beside a turnaround, long enough to keep Python's overhead small; it divides a cycle."""
 QUEUE_BYTES = 4 << 20
 """The default bound of the send queue: over four hours at the fastest mode."""
+_SEARCH_HOPS = 5  # A sync need only be found before the control block after it is over.
 _HISTORY_S = 6.0  # The longest block, and the leader and control block before it.
 
 
@@ -81,7 +83,7 @@ class Modem:
         self._receiver = BurstReceiver(self._demodulator, self._emit)
         self._channel = BusyDetector(self.sample_rate)
         self._playout = Playout()
-        self._heard: list[Audio] = []  # Since the last hop.
+        self._heard: list[Audio] = []  # Not yet given to the demodulator.
         self._samples = self._hops = 0
         self._ptt = False
         self._data: tuple[Modulation, BlockFormat] | None = None
@@ -117,7 +119,9 @@ class Modem:
     def busy(self) -> bool:
         """Whether there is a signal on the channel."""
         with self._lock:
-            return not self._playout.playing and (self._receiver.receiving or self._channel.busy)
+            if self._playout.playing:
+                return False
+            return self._receiver.receiving if self.connected else self._channel.busy
 
     # The link
 
@@ -251,19 +255,27 @@ class Modem:
         return self._samples / self.sample_rate
 
     def _hop(self) -> None:
-        heard, self._heard = np.concatenate(self._heard), []
         self._hops += 1
-        now, link = self._hops * HOP_S, self._link
-        syncs = self._demodulator.feed(heard)
-        self._channel.feed(heard)
+        now = self._hops * HOP_S
+        if self._hops % _SEARCH_HOPS == 0 or now + SLACK_S >= min(
+            self._receiver.due_s, self._link.due_s
+        ):
+            self._receive(now)
         if self._playout.playing:
             return
-        for arrival in self._receiver.poll(syncs, link.wanted(now)):
-            link.hear(arrival, now)
-        if burst := link.next_burst(now, self._receiver.receiving, self._channel):
+        if burst := self._link.next_burst(now, self._receiver.receiving, self._channel):
             self._receiver.interrupt()
             self._playout.start(self._render(burst))
             self._announce(burst, now)
+
+    def _receive(self, now: float) -> None:
+        heard, self._heard = np.concatenate(self._heard), []
+        syncs = self._demodulator.feed(heard)
+        if not self.connected:
+            self._channel.feed(heard)
+        if not self._playout.playing:
+            for arrival in self._receiver.poll(syncs, self._link.wanted(now)):
+                self._link.hear(arrival, now)
 
     def _render(self, burst: Burst) -> Iterator[Audio]:
         yield from self._modulator.burst(burst.sections(), burst.leader_frames)

@@ -1,7 +1,7 @@
 """Following the bursts of ARQ links: from a sync, to its control block, to what that announces.
 
-Each burst is followed by a generator that yields for as long as it needs more audio, so blocks are
-decoded as they arrive and only the last one stands between a burst and its answer.
+Each burst is followed by a generator that yields the time up to which it needs audio, so blocks
+are decoded as they arrive and only the last one stands between a burst and its answer.
 """
 
 import math
@@ -52,9 +52,10 @@ class Wanted:
 
 @dataclass(eq=False)
 class _Reception:
-    steps: Generator[None, None, Arrival | None]
+    steps: Generator[float, None, Arrival | None]
     source: Source | None = None
     guessed: bool = False
+    due_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,11 @@ class BurstReceiver:
         """Whether a burst is coming in, or has a control block still to be judged."""
         return any(not reception.guessed for reception in self._receptions)
 
+    @property
+    def due_s(self) -> float:
+        """When the next block that is awaited will end."""
+        return min((reception.due_s for reception in self._receptions), default=math.inf)
+
     def interrupt(self) -> None:
         """Drop the bursts under way: this station is about to transmit."""
         self._receptions.clear()
@@ -105,7 +111,7 @@ class BurstReceiver:
         waiting: set[_Reception] = set()
         while reception := next((r for r in self._receptions if r not in waiting), None):
             try:
-                next(reception.steps)
+                reception.due_s = next(reception.steps)
                 waiting.add(reception)
             except StopIteration as stop:
                 self._receptions.remove(reception)
@@ -122,7 +128,7 @@ class BurstReceiver:
         self._expected = _Expectation(track.skip(frames), frames, left) if left else None
         return [] if abs(track.time_s - self._last_sync_s) < SAME_SYNC_S else [track]
 
-    def _open(self, track: Track) -> Generator[None, None, None]:
+    def _open(self, track: Track) -> Generator[float, None, None]:
         """Read a control block, and start on whatever follows it."""
         yield from self._await(track, CONTROL_FRAMES)
         identities = [PUBLIC, *(source.identity for source in self._wanted)]
@@ -163,7 +169,7 @@ class BurstReceiver:
         self._receptions = [each for each in self._receptions if each.source != source]
         self._receptions.append(_Reception(steps, source))
 
-    def _read_names(self, arrival: Arrival, track: Track) -> Generator[None, None, Arrival]:
+    def _read_names(self, arrival: Arrival, track: Track) -> Generator[float, None, Arrival]:
         """Read the name blocks, if any. Those that earlier copies of the burst gave are kept."""
         count = arrival.frames // CONTROL_FRAMES
         identities = [arrival.source.name_identity(index) for index in range(count)]
@@ -186,7 +192,7 @@ class BurstReceiver:
 
     def _read_data(
         self, arrival: Arrival, layout: Layout, track: Track
-    ) -> Generator[None, None, Arrival | None]:
+    ) -> Generator[float, None, Arrival | None]:
         modulation, source = layout.mode.modulation, arrival.source
         position = self._wanted.get(source, Wanted(None)).position
         unreported: list[BlockHeard] = []
@@ -227,6 +233,6 @@ class BurstReceiver:
             self._data_memory.clear()
         return self._data_memory
 
-    def _await(self, track: Track, frames: int) -> Generator[None, None, None]:
+    def _await(self, track: Track, frames: int) -> Generator[float, None, None]:
         while not self._demodulator.ready(track, frames):
-            yield
+            yield track.time_s + frames * track.frame_s

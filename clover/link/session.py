@@ -102,7 +102,7 @@ class Session:
         self.stretch = 0
         self._emit = emit
         self._random = random.Random(source.link)
-        self._due_s = math.inf if source.is_callee else now  # The next burst goes no sooner.
+        self.due_s = math.inf if source.is_callee else now  # The next burst goes no sooner.
         self._heard_s = self._moved_s = self._drained_s = now
         self._identified_s = -math.inf
         self._linger_until_s = -math.inf
@@ -117,7 +117,7 @@ class Session:
 
     def is_active(self, now: float) -> bool:
         """Whether there is still anything to say."""
-        unfinished = self.phase is not Phase.ENDED or self._due_s < math.inf
+        unfinished = self.phase is not Phase.ENDED or self.due_s < math.inf
         return unfinished or now < self._linger_until_s
 
     def wanted(self) -> Wanted:
@@ -134,12 +134,12 @@ class Session:
         """End the link, and say goodbye no later than `goodbye_s`."""
         if self.phase is not Phase.ENDED:
             self._emit(Disconnected(now, self.peer, reason, len(self.exchange.outbox)))
-            self._due_s = goodbye_s if self._sent else math.inf
+            self.due_s = goodbye_s if self._sent else math.inf
             self.phase, self.reason = Phase.ENDED, reason
 
     def hush(self) -> None:
         """Leave unsaid whatever an ended link still had to say."""
-        self._due_s, self._linger_until_s = math.inf, -math.inf
+        self.due_s, self._linger_until_s = math.inf, -math.inf
 
     def abort(self, now: float, transmitting: bool) -> None:
         self.end(Reason.ABORTED, now, now if transmitting else self._last_turn_s(now))
@@ -158,7 +158,7 @@ class Session:
         """The burst to start now, if any. `receiving` says that one may be coming in."""
         self._check_limits(now)
         overdue = self._misses and self.phase is not Phase.ENDED and not self.source.is_callee
-        if self.phase is Phase.WAITING or now + SLACK_S < self._due_s or (overdue and receiving):
+        if self.phase is Phase.WAITING or now + SLACK_S < self.due_s or (overdue and receiving):
             return None
         if self._is_resting(now):
             return None
@@ -169,7 +169,7 @@ class Session:
         burst = self._sent = self._compose(now)
         self._sent_s = now
         self._misses += 1  # Until an answer clears it.
-        self._due_s = self._overdue_s(burst, now)
+        self.due_s = self._overdue_s(burst, now)
         return burst
 
     # What to send
@@ -234,7 +234,7 @@ class Session:
         control, frames = arrival.control, arrival.frames
         morse_s = control.morse_s if isinstance(control, Handshake) else 0
         self._misses = self._close_tries = 0
-        self._due_s = now + morse_s
+        self.due_s = now + morse_s
         if self.source.is_callee:
             self._room = DATA_FRAMES - frames if isinstance(control, Report | Chat) else 0
             self.stretch = control.stretch if isinstance(control, Report) else self.stretch
@@ -244,13 +244,13 @@ class Session:
             self.stretch = stretch_for(elapsed_s - frames * FRAME_S)
             if frames >= FULL_FRAMES:
                 cycle_s = cycle_frames(self.stretch) * FRAME_S
-                self._due_s = max(self._due_s, self._sent_s + cycle_s)
+                self.due_s = max(self.due_s, self._sent_s + cycle_s)
         if frames < FULL_FRAMES and (arrival.segments or isinstance(control, Chat)):
-            self._due_s += THINK_S
+            self.due_s += THINK_S
 
     def _last_turn_s(self, now: float) -> float:
         goodbye = self._handshake(Kind.ABORT, morse_s=0)
-        return min(self._due_s, now + GOODBYE_LIMIT_S - goodbye.duration_s)
+        return min(self.due_s, now + GOODBYE_LIMIT_S - goodbye.duration_s)
 
     def _is_resting(self, now: float) -> bool:
         if self.source.is_callee or self.phase is not Phase.LINKED:
@@ -268,7 +268,7 @@ class Session:
                 self.end(Reason.CHANNEL_BUSY, now)
         elif self.phase is Phase.CALLING:
             if silence_s > CALL_LIMIT_S:
-                self.end(Reason.NO_ANSWER, now, self._due_s)
+                self.end(Reason.NO_ANSWER, now, self.due_s)
         elif silence_s > SILENCE_LIMIT_S or now - self._drained_s > STALL_LIMIT_S:
             reason = Reason.CLOSED if self._is_finished() else Reason.LOST
             self.end(reason, now, self._last_turn_s(now))
@@ -320,11 +320,11 @@ class Session:
 
     def _on_late_block(self, arrival: Arrival, now: float) -> None:
         """The other station does not know yet that the link is over."""
-        if self._due_s < math.inf:
-            self._due_s = now
+        if self.due_s < math.inf:
+            self.due_s = now
         elif self.source.is_callee and self.reason is Reason.CLOSED:
             self._take_turn(arrival, now)
-            self._linger_until_s = self._due_s + self.party.morse_s + LINGER_S
+            self._linger_until_s = self.due_s + self.party.morse_s + LINGER_S
 
     _ACTIONS: ClassVar[dict[tuple[Phase, Kind], Callable[["Session", Arrival, float], None]]] = {
         (Phase.CALLING, Kind.ACCEPT): _on_accept,

@@ -108,6 +108,11 @@ class Switchboard:
             blocks_repeated=exchange.blocks_repeated,
         )
 
+    @property
+    def due_s(self) -> float:
+        """No burst of the current link starts sooner."""
+        return self.session.due_s if self.session else math.inf
+
     def is_active(self, now: float) -> bool:
         return any(session.is_active(now) for session in self._sessions())
 

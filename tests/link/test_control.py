@@ -60,9 +60,9 @@ def test_compound_callsigns_are_carried_whole(callsign):
         "/K9BBB",
         "K9BBB-",
         "K9BBB-100",
+        "VP2E/PY2AAA/QRP-1",
         None,
-    ]
-    + ["VP2E/PY2AAA/QRP-1"],
+    ],
 )
 def test_other_callsigns_are_refused(text):
     with pytest.raises(UsageError, match="not a callsign"):

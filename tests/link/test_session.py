@@ -1,6 +1,7 @@
 """The state machine under random loss, writes and aborts. Bursts cross as blocks, not as audio."""
 
 import random
+from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
@@ -182,4 +183,4 @@ def test_two_full_queues_take_every_other_frame():
                 control = other.incoming[-1][2].control
                 senders += [end] if isinstance(control, Report) and control.layout else []
     assert len(senders) >= 8
-    assert all(first is not second for first, second in zip(senders, senders[1:], strict=False))
+    assert all(first is not second for first, second in pairwise(senders))
