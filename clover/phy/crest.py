@@ -39,7 +39,7 @@ _MATCHED = np.ascontiguousarray(_SHAPES.conj().T)
 
 
 def synthesise(symbols: Complexes) -> Complexes:
-    """The analytic signal of `symbols` (frames, tones), scaled to peak at 1 rather than to pass it.
+    """The analytic signal of `symbols` (frames, tones), with its peaks brought down to 1.
 
     A symbol of 1 on every tone stands for a mean power of 1. The result starts one frame before
     the first frame and ends two frames after the last.
@@ -57,7 +57,7 @@ def synthesise(symbols: Complexes) -> Complexes:
     velocity = np.zeros_like(signal)
     for _ in range(_ROUNDS):
         ahead = signal + _MOMENTUM * velocity
-        excess: Complexes = ahead * (1 - _CLIP / np.maximum(np.abs(ahead), _CLIP))
+        excess = np.asarray(ahead * (1 - _CLIP / np.maximum(np.abs(ahead), _CLIP)), np.complex64)
         unseen = excess - _overlap_add(_match(excess))
         velocity = _MOMENTUM * velocity - _STEP * in_band(unseen)
         signal += velocity

@@ -3,28 +3,35 @@
 import numpy as np
 
 from clover.phy.modulation import Modulation
+from clover.phy.noise import local_mean, noise_map
 from clover.phy.waveform import Complexes, Reals
 
-_TINY = 1e-12
+_DECISION_BIAS = 1.2  # Near threshold, the best-fitting step leaves less misfit than the true one.
+_POWER_REACH = 16  # Frames on either side that tell whether a tone is there at all.
+_LEAST_PRESENCE = 0.01  # Even where it seems not to be, the soft values keep their signs.
 
 
-def differential(pulses: Complexes, modulation: Modulation) -> tuple[Reals, Reals]:
-    """The likelihoods (steps, frames, tones) of each step of phase, and of each step of level.
+def differential(
+    pulses: Complexes, modulation: Modulation, least_noise: Reals
+) -> tuple[Reals, Reals]:
+    """The chances (steps, frames, tones) of each step of phase, and of each step of level.
 
-    `pulses` is (1 + frames, tones), the reference first.
+    `pulses` and `least_noise` are (1 + frames, tones), the reference first. The gain is taken to
+    be the same for the two pulses of a pair, and whatever it does change by counts as noise.
     """
-    before, now = pulses[:-1], pulses[1:]
-    turns = np.exp(-2j * np.pi * np.arange(modulation.phases) / modulation.phases)
-    along = (now * before.conj() * turns.astype(np.complex64)[:, None, None]).real
-    count = modulation.amplitudes
+    power = np.abs(pulses) ** 2
     levels = modulation.levels.astype(np.float32)
+    turns = modulation.points[0, :, None, None] / levels[0]
+    along = (pulses[1:] * pulses[:-1].conj() * turns.conj()).real
+    index = np.arange(len(levels))
     old = levels[:, None, None, None, None]
-    new = levels[(np.arange(count)[:, None] + np.arange(count)) % count][..., None, None, None]
-    # (old level, level step, phase step, frames, tones): the energy that no channel could explain.
-    misfit = (np.abs(now * old) ** 2 + np.abs(before * new) ** 2 - 2 * old * new * along) / (
-        old**2 + new**2
-    )
+    new = levels[(index[:, None] + index) % len(levels), None, None, None]
+    # (old level, level step, phase step, frames, tones): the energy that no gain could explain.
+    misfit = (power[1:] * old**2 + power[:-1] * new**2 - 2 * old * new * along) / (old**2 + new**2)
     least = misfit.min(axis=(0, 1, 2))
-    noise = 1.5 * least.mean(axis=0) + _TINY
-    likelihood = np.exp(np.maximum((least - misfit) / noise, -30)).sum(axis=0)
-    return likelihood.sum(axis=0), likelihood.sum(axis=1)
+    noise = np.maximum(noise_map(_DECISION_BIAS * least), least_noise[1:])
+    signal = np.maximum(local_mean(power[1:], _POWER_REACH) - noise, 0)
+    presence = np.maximum(signal / (signal + noise / 2), _LEAST_PRESENCE)
+    chances = np.exp(np.maximum((least - misfit) * (presence / noise), -30)).sum(axis=0)
+    chances /= chances.sum(axis=(0, 1))
+    return chances.sum(axis=0), chances.sum(axis=1)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from clover.phy.baseband import FRAME_SAMPLES, RATE, History, phasors
+from clover.phy.cleaning import blank_crashes, cancel_carriers
 from clover.phy.track import PPM, Track
 from clover.phy.waveform import CLOVER_2000, Complexes, Integers, Reals
 
@@ -11,6 +12,7 @@ LOOK_AHEAD_S = 0.004
 """How far past a block's last pulse the receiver looks, in case the pulses come late."""
 
 _LOOK_BACK_S = 0.012
+_SILENCE = 1e-30
 _PAD_SAMPLES = 2 * FRAME_SAMPLES  # Room for any correction to the timing.
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES)
 _SLOPE = np.gradient(_PULSE) / np.linalg.norm(np.gradient(_PULSE))
@@ -26,7 +28,7 @@ def end_sample(track: Track, frames: int) -> int:
 
 
 class Excerpt:
-    """The baseband around `frames` frames from `track`, tuned in, upright and at unit power."""
+    """The baseband around `frames` frames from `track`, tuned in, upright and at a level near 1."""
 
     def __init__(self, history: History, track: Track, frames: int) -> None:
         self.frames = frames
@@ -35,7 +37,8 @@ class Excerpt:
         samples = history.take(start, end_sample(track, frames) - start)
         since_s = (start + np.arange(len(samples))) / RATE - track.time_s
         samples *= phasors(-self._turns(track, since_s))
-        samples /= np.sqrt(np.mean(np.abs(samples) ** 2, dtype=float)) + 1e-30
+        samples /= np.abs(samples).mean() + _SILENCE
+        samples = cancel_carriers(blank_crashes(samples))
         samples = np.pad(samples.conj() if track.inverted else samples, _PAD_SAMPLES)
         self._windows = sliding_window_view(samples, FRAME_SAMPLES)
         self._origin = start - _PAD_SAMPLES

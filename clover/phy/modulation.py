@@ -1,11 +1,12 @@
 """The six modulations."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from clover.choice import Choice
-from clover.phy.waveform import CLOVER_2000, Reals
+from clover.phy.waveform import CLOVER_2000, Complexes, Reals
 
 
 class Modulation(Choice):
@@ -32,15 +33,31 @@ class Modulation(Choice):
         return _SHAPES[self][2]
 
     @property
+    def step_db(self) -> float:
+        """From one amplitude to the next."""
+        return _SHAPES[self][3]
+
+    @cached_property
     def levels(self) -> Reals:
         """(amplitudes,): the loudest first, with a mean power of 1."""
-        levels = 10 ** (-_SHAPES[self][3] / 20 * np.arange(self.amplitudes))
+        levels = 10 ** (-self.step_db / 20 * np.arange(self.amplitudes))
         return np.asarray(levels / np.sqrt(np.mean(levels**2)))
+
+    @cached_property
+    def points(self) -> Complexes:
+        """(amplitudes, phases): the constellation."""
+        turns = np.exp(2j * np.pi * np.arange(self.phases) / self.phases)
+        return np.asarray(self.levels[:, None] * turns, np.complex64)
 
     @property
     def drive_db(self) -> float:
         """The mean power of the pulses, relative to the peak envelope power of a burst."""
         return _SHAPES[self][4]
+
+    @property
+    def cancelling(self) -> float:
+        """The power of the signal that cancels the peaks, over that of the pulses."""
+        return _SHAPES[self][5]
 
     @property
     def bits_per_pulse(self) -> int:
@@ -57,11 +74,11 @@ class Modulation(Choice):
 
 # Each drive gives the most signal at the detector for a given peak, over a path with echoes: a
 # higher one needs more peak cancelling, which the denser constellations cannot bear.
-_SHAPES = {  # phases, amplitudes, copies, dB between amplitudes, drive in dB
-    Modulation.DPSM2: (2, 1, 2, 0, -4.2),
-    Modulation.BPSM: (2, 1, 1, 0, -4.2),
-    Modulation.QPSM: (4, 1, 1, 0, -4.2),
-    Modulation.PSM8: (8, 1, 1, 0, -4.5),
-    Modulation.P8A2: (8, 2, 1, 6, -5.5),
-    Modulation.P16A4: (16, 4, 1, 3, -6.5),
+_SHAPES = {  # phases, amplitudes, copies, dB between amplitudes, drive in dB, cancelling
+    Modulation.DPSM2: (2, 1, 2, 0, -3.2, 0.1),
+    Modulation.BPSM: (2, 1, 1, 0, -3.2, 0.1),
+    Modulation.QPSM: (4, 1, 1, 0, -3.2, 0.1),
+    Modulation.PSM8: (8, 1, 1, 0, -3.5, 0.08),
+    Modulation.P8A2: (8, 2, 1, 6, -4.3, 0.062),
+    Modulation.P16A4: (16, 4, 1, 3, -5.8, 0.017),
 }

@@ -1,5 +1,6 @@
 """Bursts to audio."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -33,10 +34,8 @@ def burst_s(frames: int) -> float:
 
 def crest_db(modulation: Modulation) -> float:
     """Peak envelope power over mean power, on random data."""
-    return _CREST_DB[Modulation(modulation)]
-
-
-_CREST_DB = {m: -m.drive_db for m in Modulation}
+    modulation = Modulation(modulation)
+    return -modulation.drive_db - 10 * math.log10(1 + modulation.cancelling)
 
 
 class Modulator:

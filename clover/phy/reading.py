@@ -1,23 +1,32 @@
 """One block on its way from baseband to soft values and a measurement."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
+from clover.phy import coherent, search
 from clover.phy.baseband import History
-from clover.phy.burst import Block, pulses
+from clover.phy.burst import SYNC, SYNC_FRAMES
 from clover.phy.differential import differential
-from clover.phy.mapping import to_soft
+from clover.phy.mapping import to_soft, to_steps
 from clover.phy.matched import Excerpt
 from clover.phy.measurement import CELL_FRAMES, Measurement
 from clover.phy.modulation import Modulation
+from clover.phy.noise import FLOOR, blind_noise
 from clover.phy.track import Track
-from clover.phy.tracking import retimed, retuned
-from clover.phy.waveform import Soft
+from clover.phy.tracking import retimed, retuned, retuned_blind
+from clover.phy.waveform import CLOVER_2000, Complexes, Reals, Soft
+
+_TONES = CLOVER_2000.tones
+_NOISE_BAND_HZ = 3000
+_LEAST_SNR = 1e-3
+_TRELLIS_FRAMES = 96  # A longer search would make the answer late, and gains little below 8 phases.
+_TRELLIS_SLIPS = 0.003  # With a mean chance of a slip below this, it has nothing to mend.
 
 
 class Reading:
-    """A block's pulses, from `Demodulator.read`."""
+    """A block's pulses, from `Demodulator.read`. It no longer depends on the demodulator."""
 
     def __init__(
         self,
@@ -32,40 +41,129 @@ class Reading:
         self._modulation, self._size, self._control = modulation, size, control
         self._backward = backward
         self._frames = modulation.frames(size)
-        track = track.skip(-1)
-        excerpt = Excerpt(history, track, 1 + self._frames)
-        self._timed = retimed(track, excerpt.envelope())
-        self._pulses = excerpt.pulses(self._timed)[0]
-        self._changes = self._pulses[1:] * self._pulses[:-1].conj()
-        self._track = retuned(self._timed, self._changes, modulation.phases)
-        self._pulses = excerpt.pulses(self._track)[0]
-        top = [m.levels[0] * 10 ** (m.drive_db / 20) for m in (modulation, after)]
-        self._pulses[0] *= top[0] / top[1]
+        # The frames before the block are made to look like its own loudest point: the whole sync
+        # before a control block, and otherwise one reference frame, which may yet be any point.
+        lead = SYNC if control else SYNC[-1:]
+        before = Modulation.BPSM if control else after
+        self._lead = lead * np.float32(_loudest(modulation) / _loudest(before))
+        self._reference = len(lead) - 1
+
+        track = track.skip(-len(lead))
+        self._excerpt = Excerpt(history, track, len(lead) + self._frames)
+        self._timed = retimed(track, self._excerpt.envelope())
+        self._untuned = self._filter(self._timed)[0]
+        self._track = retuned_blind(self._timed, self._untuned, modulation.phases)
+        self._pulses = self._filter(self._track)
+        self._least_noise = blind_noise(self._pulses, modulation)
 
     def soft_values(self) -> Iterator[Soft]:
         """Ever better soft values, at ever more cost. The first are plain differential ones."""
-        steps = differential(self._pulses, self._modulation)
-        yield to_soft(*steps, self._modulation, self._size, self._control)
+        yield self._soft(self._plain)
+        pulses, path, steps = self._fed_back
+        yield self._soft(steps)
+        slips = path.slip_chance(self._modulation).mean()
+        if self._frames <= _TRELLIS_FRAMES and slips > _TRELLIS_SLIPS:
+            decisions = search.by_trellis(pulses[0], self._modulation, path.spread_hz)
+            yield self._soft(self._cohere(pulses, decisions)[1])
 
     def finish(self, codeword: bytes | None) -> tuple[Measurement, Track]:
-        """Measure the block, and return the track at its end (or its start, if read backward)."""
-        track = self._track
-        sent = codeword or np.packbits(next(self.soft_values()) < 0).tobytes()
-        symbols = pulses([Block(sent, self._modulation, self._control)])
-        turns = symbols / np.abs(symbols)
-        turns[1:] *= turns[:-1].conj().copy()
-        changes = self._changes * turns.conj()
+        """Measure the block, and return the track at its end (or its start, if read backward).
+
+        Give the codeword if the block decoded: known symbols make both far more exact.
+        """
         if codeword:
-            track = retuned(self._timed, changes)
-        error = np.angle(self._pulses[1:] * self._pulses[:-1].conj() * turns.conj())
-        snr = 1 / (np.mean(error**2, axis=0) + 1e-4)
-        measurement = Measurement(
-            snr_db=float(10 * np.log10(snr.mean() / 6)),
-            offset_hz=track.offset_hz,
-            dispersion_deg=float(np.degrees(np.sqrt(np.mean(error**2)))),
-            doppler_spread_hz=0.0,
-            clock_ppm=track.clock_ppm,
-            tone_snr=np.tile(snr, (-(-self._frames // CELL_FRAMES), 1)).astype(np.float32),
-            constellation=(np.exp(1j * error) * symbols).astype(np.complex64),
+            symbols = self._symbols(codeword)
+            track = retuned(self._timed, self._untuned / symbols)
+            floor = np.full_like(self._least_noise, FLOOR)
+            path = coherent.Path(
+                self._filter(track), coherent.Symbols.known(symbols), self._modulation, floor
+            )
+        else:
+            track, path = self._track, self._fed_back[1]
+            codeword = np.packbits(self._soft(self._fed_back[2]) < 0).tobytes()
+        onward = track.skip(len(self._lead) + (0 if self._backward else self._frames))
+        return self._measure(path, track, codeword), onward
+
+    @cached_property
+    def _plain(self) -> tuple[Reals, Reals]:
+        block = slice(self._reference, None)
+        return differential(self._pulses[0, block], self._modulation, self._least_noise[block])
+
+    @cached_property
+    def _fed_back(self) -> tuple[Complexes, coherent.Path, tuple[Reals, Reals]]:
+        """The pulses as retuned by decision feedback, and what `_cohere` makes of them."""
+        decisions = search.by_feedback(self._pulses[0], self._modulation)
+        pulses = self._filter(retuned(self._timed, self._untuned / decisions[:, :_TONES]))
+        return pulses, *self._cohere(pulses, decisions)
+
+    def _cohere(
+        self, pulses: Complexes, decisions: Complexes
+    ) -> tuple[coherent.Path, tuple[Reals, Reals]]:
+        """Refine a search's forward and backward decisions side by side, and average the two.
+
+        They slip in different places, and where a slip is likely, plain detection knows better.
+        """
+        path, chances = coherent.refine(
+            np.tile(pulses, 2),
+            decisions,
+            self._modulation,
+            np.tile(self._least_noise, 2),
+            SYNC_FRAMES if self._control else 0,
         )
-        return measurement, track.skip(1 if self._backward else 1 + self._frames)
+        slip = path.slip_chance(self._modulation)[self._reference :]
+
+        def blend(steps: Reals, plain: Reals) -> Reals:
+            both = steps * (1 - slip) + np.tile(plain, 2) * slip
+            return (both[..., :_TONES] + both[..., _TONES:]) / 2
+
+        phase, level = coherent.steps(chances[:, :, self._reference :])
+        return path, (blend(phase, self._plain[0]), blend(level, self._plain[1]))
+
+    def _filter(self, track: Track) -> Complexes:
+        pulses = self._excerpt.pulses(track)
+        pulses[:, : len(self._lead)] *= self._lead
+        return pulses
+
+    def _soft(self, steps: tuple[Reals, Reals]) -> Soft:
+        return to_soft(*steps, self._modulation, self._size, self._control)
+
+    def _symbols(self, codeword: bytes) -> Complexes:
+        """(frames, tones): what was sent. Each tone starts at the level that fits it best."""
+        points = self._modulation.points
+        steps = np.zeros((2, *self._untuned.shape), int)
+        steps[:, len(self._lead) :] = to_steps(codeword, self._modulation, self._control)
+        phase, level = steps.cumsum(axis=1)
+        level = level + np.arange(len(points))[:, None, None]
+        choices = points[level % len(points), phase % self._modulation.phases]
+        size = np.log(np.abs(self._pulses[0] / choices) + FLOOR)
+        best = (np.diff(size, axis=1) ** 2).sum(axis=1).argmin(axis=0)
+        return np.asarray(np.take_along_axis(choices, best[None, None], axis=0)[0])
+
+    def _measure(self, path: coherent.Path, track: Track, codeword: bytes) -> Measurement:
+        block = np.s_[..., len(self._lead) :, :_TONES]
+        matched, snr = (values[block] for values in path.combined())
+        cells = np.arange(0, self._frames, CELL_FRAMES)
+        tone_snr = np.add.reduceat(snr, cells) / np.diff(cells, append=self._frames)[:, None]
+
+        pulse_snr = (np.abs(path.gains[block]) ** 2).sum(axis=0).mean() / path.noise[0][
+            block
+        ].mean()
+        band_share = _TONES / CLOVER_2000.frame_s / _NOISE_BAND_HZ
+        mean_snr = pulse_snr * band_share * (1 + self._modulation.cancelling)
+
+        pulses = self._pulses[0, self._reference :]
+        turns = to_steps(codeword, self._modulation, self._control)[0]
+        error = np.angle(pulses[1:] * (pulses[:-1] * self._modulation.points[0, turns]).conj())
+        return Measurement(
+            snr_db=float(10 * np.log10(max(mean_snr, _LEAST_SNR))),
+            offset_hz=track.skip(len(self._lead) + self._frames / 2).offset_hz,
+            dispersion_deg=float(np.degrees(np.sqrt(np.mean(error**2)))),
+            doppler_spread_hz=path.spread_hz,
+            clock_ppm=track.clock_ppm,
+            tone_snr=tone_snr.astype(np.float32),
+            constellation=(matched / (snr + FLOOR)).astype(np.complex64),
+        )
+
+
+def _loudest(modulation: Modulation) -> float:
+    return float(modulation.levels[0] * 10 ** (modulation.drive_db / 20))

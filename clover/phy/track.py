@@ -9,6 +9,9 @@ from clover.phy.waveform import CLOVER_2000, Reals
 
 PPM = 1e-6
 
+TIME, CLOCK, OFFSET, DRIFT = np.eye(4)
+"""Rows that pick each part of `Track.state`."""
+
 # Standard deviations of (time in s, clock in ppm, offset in Hz, drift in Hz/s): as a sync leaves
 # them, and how far the path and the radios may move each in a second.
 _AT_SYNC = np.array([1e-3, 600, 1.0, 0.5])

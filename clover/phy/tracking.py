@@ -1,16 +1,23 @@
-"""Observations of timing and tuning that correct a Track, block by block."""
+"""Observations of timing and tuning that correct a Track, block by block.
+
+Each is the angle of a sum of phasors, weighted by how far that sum stands out from chance. On
+noise the weights are zero or nearly so, and the track coasts.
+"""
 
 import numpy as np
 
-from clover.phy.track import PPM, Track
-from clover.phy.waveform import CLOVER_2000, Complexes, Reals
+from clover.phy.track import CLOCK, DRIFT, OFFSET, PPM, TIME, Track
+from clover.phy.waveform import CLOVER_2000, Complexes, Integers, Reals
 
 _FRAME_S = CLOVER_2000.frame_s
 _PART_FRAMES = 32  # Observed at once: enough to average noise, too few for drift to smear.
 _ECHO_JITTER_S = 5e-4  # As paths fade in turn, the pulses' mean arrival moves by about this much.
 _DOPPLER_JITTER_HZ = 0.15  # And their mean frequency by about this much.
-_CHANCE = 3.0  # A phasor's power over its variance, which noise alone passes one time in 20.
-_TINY = 1e-20
+_CHANCE = 3.0  # A sum's power over its variance, which noise alone passes one time in 20.
+_LAG_FRAMES = 3  # With symbols known: three times as exact as one, and flutter still allows it.
+_TILT_CAUTION = 4.0  # Doppler shifts of neighbouring tones are alike, so their scatter understates.
+_LEAST_TILT_PPM = 20  # No block alone settles the clock for good.
+_TINY = 1e-12
 
 
 def retimed(track: Track, envelope: Reals) -> Track:
@@ -18,49 +25,83 @@ def retimed(track: Track, envelope: Reals) -> Track:
 
     `envelope` is (frames, quarters, tones), as from `Excerpt.envelope`.
     """
-    # Compression keeps a crash or a jammed tone from outvoting the rest.
-    power = envelope.mean(axis=1)
-    scale = power + np.median(power) + _TINY
-    line = (envelope[:, 2] - envelope[:, 0] + 1j * (envelope[:, 3] - envelope[:, 1])) / scale
-    since_s, sums, precision = _parts(line)
+    line = envelope[:, 2] - envelope[:, 0] + 1j * (envelope[:, 3] - envelope[:, 1])
+    since_s, sums, precision = _parts(
+        np.asarray(line / _compressor(envelope.mean(axis=1)), complex)
+    )
     overall = sums.sum()
     angles = np.angle(overall) + np.angle(sums * overall.conjugate())
     radian_s = _FRAME_S / (2 * np.pi)
-    slopes = np.zeros((len(sums), 4))
-    slopes[:, 0], slopes[:, 1] = 1, since_s * PPM
+    slopes = TIME + since_s[:, None] * PPM * CLOCK
     weights = precision / (radian_s**2 + precision * _ECHO_JITTER_S**2)
     return track.corrected(slopes, angles * radian_s, weights)
 
 
-def retuned(track: Track, changes: Complexes, order: int = 1) -> Track:
-    """Correct the tuning by the mean turn from pulse to pulse.
-
-    `changes` (frames, tones) are the products of each pulse and the conjugate of the one before.
-    Data that turns them by multiples of 1/`order` cycle does not matter.
-    """
+def retuned_blind(track: Track, pulses: Complexes, phases: int) -> Track:
+    """Correct the tuning from `pulses` (frames, tones). A power of `phases` strips their data."""
+    changes = pulses[1:] * pulses[:-1].conj()
     size = np.abs(changes)
-    scale = size + np.median(size) + _TINY
-    since_s, sums, precision = _parts((changes / (size + _TINY)) ** order * (size / scale))
-    radian_hz = (-1 if track.inverted else 1) / (2 * np.pi * _FRAME_S * order)
+    return _retuned(
+        track, (changes / (size + _TINY)) ** phases * (size / _compressor(size)), phases
+    )
+
+
+def retuned(track: Track, gains: Complexes) -> Track:
+    """Correct the tuning and the clock from noisy samples (frames, tones) of the path's gains."""
+    lag = min(_LAG_FRAMES, len(gains) - 1)
+    changes = gains[lag:] * gains[:-lag].conj()
+    changes /= _compressor(np.abs(changes))
+    return _reclocked(_retuned(track, changes, lag), changes, lag)
+
+
+def _retuned(track: Track, changes: Complexes, frames: int) -> Track:
+    """`changes` (n, tones) have each turned as far as the error in tuning goes in `frames`."""
+    since_s, sums, precision = _parts(changes)
+    radian_hz = (-1 if track.inverted else 1) / (2 * np.pi * _FRAME_S * frames)
     weights = precision / (radian_hz**2 + precision * _DOPPLER_JITTER_HZ**2)
-    slopes = np.zeros((len(sums), 1, 4))
-    slopes[:, 0, 2], slopes[:, 0, 3] = 1, since_s
+    slopes = OFFSET + since_s[:, None] * DRIFT
     # The angles are ambiguous, so the best known part goes first and unwraps the next.
     start = track.state
-    for part in np.argsort(np.einsum("pi,ij,pj->p", slopes[:, 0], track.covariance, slopes[:, 0])):
+    for part in np.argsort(np.vecdot(slopes @ track.covariance, slopes))[:, None]:
         moved_hz = slopes[part] @ (track.state - start)
         error_hz = np.angle(sums[part] * np.exp(-1j * moved_hz / radian_hz)) * radian_hz
-        track = track.corrected(slopes[part], error_hz, weights[part, None])
+        track = track.corrected(slopes[part], error_hz, weights[part])
     return track
+
+
+def _reclocked(track: Track, changes: Complexes, frames: int) -> Track:
+    """A clock error mistunes each tone in proportion to its frequency: fit that tilt."""
+    by_part = np.add.reduceat(changes, _edges(len(changes))[:-1])
+    by_tone = np.exp(-1j * np.angle(by_part.sum(axis=1))) @ by_part
+    shifts_hz = np.angle(by_tone) / (2 * np.pi * _FRAME_S * frames)
+    weights = np.abs(by_tone) + _TINY
+    shifts_hz -= np.average(shifts_hz, weights=weights)
+    hz_per_ppm = -PPM * CLOVER_2000.from_centre_hz
+    hz_per_ppm -= np.average(hz_per_ppm, weights=weights)
+    leverage = weights @ hz_per_ppm**2
+    error_ppm = weights @ (hz_per_ppm * shifts_hz) / leverage
+    scatter = weights @ (shifts_hz - error_ppm * hz_per_ppm) ** 2 / (len(weights) - 2)
+    variance = _TILT_CAUTION * scatter / leverage + _LEAST_TILT_PPM**2
+    return track.corrected(CLOCK[None], np.array([error_ppm]), np.array([1 / variance]))
+
+
+def _compressor(size: Reals) -> Reals:
+    """A divisor that keeps a crash or a jammed tone from outvoting the other pulses."""
+    middle = size.size // 2
+    return np.asarray(size + np.partition(size, middle, axis=None)[middle] + _TINY)
 
 
 def _parts(values: Complexes) -> tuple[Reals, Complexes, Reals]:
     """Sum (frames, tones) in parts: each one's time, its sum, and its angle's inverse variance."""
-    count = max(1, round(len(values) / _PART_FRAMES))
-    edges = np.arange(count + 1) * len(values) // count
+    edges = _edges(len(values))
     sums = np.add.reduceat(values.sum(axis=1), edges[:-1]).astype(complex)
     power = np.add.reduceat((np.abs(values) ** 2).sum(axis=1), edges[:-1])
     coherent = np.abs(sums) ** 2
     variance = np.maximum(power - coherent / (np.diff(edges) * values.shape[1]), 0) + _TINY
     precision = 2 * np.maximum(coherent / variance - _CHANCE, 0)
     return (edges[:-1] + edges[1:]) / 2 * _FRAME_S, sums, precision
+
+
+def _edges(frames: int) -> Integers:
+    count = max(1, round(frames / _PART_FRAMES))
+    return np.arange(count + 1) * frames // count

@@ -57,7 +57,7 @@ class Waveform:
     @cached_property
     def from_centre_hz(self) -> Reals:
         """(tones,): each tone's distance above the centre."""
-        return np.sort(self.order_hz) - np.float64(self.centre_hz)
+        return np.asarray(np.sort(self.order_hz) - self.centre_hz)
 
     def pulse(self, samples: int = PULSE_SAMPLES) -> Reals:
         """The pulse with unit energy, in a number of samples that divides PULSE_SAMPLES."""
