@@ -15,7 +15,7 @@ from clover.modem import Modem
 log = logging.getLogger(__name__)
 
 MAX_LINE_BYTES = 256
-COMMAND_BYTES, DATA_BYTES = 1 << 10, 32 << 10
+COMMAND_BYTES, DATA_BYTES = 256, 8 << 10
 """The most that one poll takes from each port. The worst of either costs a few milliseconds."""
 MAX_HELD_BYTES = 1 << 20
 """Received bytes kept for a host that does not take them: over an hour of the fastest mode.
@@ -34,7 +34,7 @@ class _Host:
         self.connection, self.tnc, self.dialect = connection, tnc, dialect
         self.held = bytearray()
         """Received bytes that have not gone to the data port."""
-        self._switches = {"PTT": False, "BUSY": False}
+        self._switches: dict[str, bool | None] = {"PTT": False, "BUSY": False}
         self._pending = 0
         self._pending_s = self._heartbeat_s = now
         connection.limit_silence(HEARTBEAT_S)
@@ -47,8 +47,9 @@ class _Host:
 
     def switch(self, name: str, on: bool) -> None:
         if self._switches[name] != on:
-            self._switches[name] = on
+            self._switches[name] = None  # If Ctrl-C comes now, the PTT OFF that follows is sent.
             self.say(f"{name} {self.dialect.SWITCH[on]}")
+            self._switches[name] = on
 
     def report(self, now: float, wrote: bool = False) -> None:
         """Give the count of queued bytes, and a sign of life, if they are due."""
@@ -103,7 +104,7 @@ class ArqService:
 
     def key(self, on: bool) -> None:
         """Tell the host at once that the transmitter is to be keyed, or released."""
-        if self._host and on != self._keyed:
+        if self._host and not (on and self._keyed):
             self._host.switch("PTT", on)
         self._keyed = on
 

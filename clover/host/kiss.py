@@ -21,6 +21,7 @@ _ESCAPED_FEND, _ESCAPED_FESC = FESC + b"\xdc", FESC + b"\xdd"
 _DATA = b"\x00"  # A frame's first byte: data, for radio port 0.
 _MAX_ESCAPED_BYTES = len(_DATA) + 2 * MAX_FRAME_BYTES
 _INBOX_BYTES = 2 * _MAX_ESCAPED_BYTES
+_POLL_BYTES = 1 << 10  # The worst of so many costs a few milliseconds.
 
 
 def wrap(frame: bytes) -> bytes:
@@ -87,7 +88,7 @@ class KissService:
 
     def _read(self, client: Connection, now: float) -> None:
         inbox = client.inbox
-        client.receive(_INBOX_BYTES - len(inbox))
+        client.receive(min(_INBOX_BYTES - len(inbox), _POLL_BYTES))
         del inbox[: len(inbox.partition(FEND)[0])]
         while len(self._waiting) < MAX_FRAMES and (end := inbox.find(FEND, 1)) > 0:
             self._take(bytes(inbox[1:end]))

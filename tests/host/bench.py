@@ -102,7 +102,8 @@ class Bench:
         """The lines that come straight back."""
         before = len(control.lines)
         control.say(*commands)
-        self.poll()
+        for _ in range(3):  # Each poll takes only so many bytes.
+            self.poll()
         return control.lines[before:]
 
     def poll(self, skip_s=0.0):

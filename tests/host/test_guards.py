@@ -1,5 +1,7 @@
 """Web requests, second clients, and clients that write too much or read too little."""
 
+import time
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +15,7 @@ from clover.host.vara import Vara
 from clover.host.web import is_request
 from clover.modem import Modem
 from tests.host.bench import news
+from tests.station import PATIENCE_S
 
 BODY = b"\rMYCALL N0AAA\rCONNECT N0AAA N0BBB\rARQCALL N0BBB 5\r" + wrap(b"frame")
 OPENINGS = {
@@ -34,7 +37,8 @@ def test_a_web_request_is_dropped_unheard(make_bench, dialect, port, piece):
         while request and not browser.dropped:
             browser.send(request[:piece])
             request = request[piece:]
-            bench.poll(skip_s=0.01)
+            for _ in range(1 + piece // 256):
+                bench.poll(skip_s=0.01)
         assert browser.dropped
         assert browser.received == b""
     bench.run(1)
@@ -92,7 +96,7 @@ def test_data_without_a_host_goes_nowhere(bench):
 def test_an_endless_line_is_refused_once_in_bounded_memory(bench):
     control, _ = bench.host(bench.a)
     for _ in range(300):
-        control.send(b"A" * 1000)
+        control.send(b"A" * 250)
         bench.poll()
         assert len(bench.a.commands.client.inbox) < 300
     assert bench.ask(control, "ABORT", "ABORT") == ["WRONG", "OK"]
@@ -123,12 +127,15 @@ def test_a_host_that_reads_no_answers_is_held_back_and_loses_none(bench):
     control, _ = bench.host(bench.a)
     control.reading = False
     sent = []
-    for _ in range(400):
-        sent.append(control.offer(b"VERSION\r" * 128))
+    for _ in range(1500):
+        sent.append(control.offer(b"VERSION\r" * 32))
         bench.poll()
-    assert not any(sent[-20:])
+    assert not any(sent[-200:])
     control.reading = True
-    bench.run(60, until=lambda: control.received.count(b"VERSION") == sum(sent) // 8)
+    deadline = time.monotonic() + PATIENCE_S  # TCP reopens a closed window in its own time.
+    while control.received.count(b"VERSION") < sum(sent) // 8:
+        assert time.monotonic() < deadline
+        bench.poll()
 
 
 def flood(bench, size):
