@@ -1,10 +1,9 @@
 """`clover simulate`: files between two ordinary modems, over a simulated path."""
 
 import secrets
-import sys
 import tempfile
 from collections import Counter
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ import typer
 from typer import Option
 
 from clover.cli import files, output
+from clover.cli.drafts import check_target, drafted, results_beside
 from clover.cli.options import (
     ChannelOption,
     JsonOption,
@@ -24,7 +24,6 @@ from clover.cli.options import (
     SnrOption,
 )
 from clover.cli.plotting import PlotOption, check_plot
-from clover.errors import UsageError
 from clover.transfer.report import format_bytes
 
 if TYPE_CHECKING:
@@ -73,7 +72,7 @@ def simulate(
     It needs no sound card. The SNR is 20 dB unless you give one. Times are those on the air.
     """
     from clover.modem import Modem
-    from clover.radio.audiofile import STANDARD_STREAM, AudioWriter
+    from clover.radio.audiofile import AudioWriter
     from clover.sim.pair import Pair
     from clover.sim.transfer import SimulatedTransfer
 
@@ -97,9 +96,8 @@ def simulate(
     if plot:
         check_plot(plot)
     batch = files.prepare(paths)
-    for made in (wav, plot):
-        if made and made.exists() and any(made.samefile(each.path) for each in batch.sources):
-            raise UsageError(f"{made} is among the files to send, and would be overwritten")
+    for target in filter(None, (wav, plot)):
+        check_target(target, (source.path for source in batch.sources))
     level = f"SNR {snr_db:g} dB" if peak_snr_db is None else f"peak SNR {peak_snr_db:g} dB"
     conditions = f"{channel.lower()} channel, {level}, seed {seed}"
 
@@ -107,15 +105,16 @@ def simulate(
         scratch = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         transfer = SimulatedTransfer(pair, batch, scratch, limits)
         recording = stack.enter_context(AudioWriter(wav, pair.sample_rate)) if wav else None
-        if str(wav) == STANDARD_STREAM:
-            stack.enter_context(redirect_stdout(sys.stderr))
+        if wav:
+            stack.enter_context(results_beside(wav))
         output.note(f"{files.describe(batch)}; {conditions}")
         _run(transfer, recording, as_json)
         verified = _conclude(transfer, folder, seed, as_json)
     if plot:
         from clover.cli.simulate_plot import draw
 
-        draw(plot, transfer, conditions)
+        with drafted(plot) as draft:
+            draw(draft, transfer, conditions)
     if not verified:
         raise typer.Exit(output.FAILED)
 
@@ -148,18 +147,19 @@ def _conclude(transfer: "SimulatedTransfer", folder: Path | None, seed: int, as_
     if blocks:
         modes = ", ".join(f"{count} at {name}" for name, count in blocks.items())
         output.note(f"{output.counted(blocks.total(), 'block')} sent, {repeats} again: {modes}")
+    packed = f" ({format_bytes(progress.air_bytes)} on the air)" * (progress.air_bytes < moved)
     verified = same == len(results)
     output.result(
         f"{'verified' if verified else 'FAILED'}: {same} of {output.counted(len(results), 'file')}"
         f" identical{f' in {folder}' if folder else ''}; {format_bytes(moved)}"
-        f" in {history.settled_s:.1f} s, {format_bytes(round(rate))}/s",
+        f" in {history.settled_s:.1f} s, {format_bytes(round(rate))}/s{packed}",
         as_json,
         type="summary",
         verified=verified,
         files=len(results),
         identical=same,
         bytes=moved,
-        air_bytes=sum(result.air_bytes for result in results),
+        air_bytes=progress.air_bytes,
         connect_s=history.connected_s,
         transfer_s=history.settled_s,
         total_s=transfer.pair.time_s,

@@ -82,6 +82,7 @@ class LiveStatus:
         style = _STATE_STYLES.get(status.state, "bold yellow")
         title = Text(state[0].upper() + state[1:], style)
         clock = Text(output.duration(time_s), "dim")
+        rows: list[RenderableType]
         if not progress:
             rows = [_row(title, Text(), clock)]
         else:
@@ -93,7 +94,9 @@ class LiveStatus:
             Text.assemble((f"{label} ".lstrip(), "dim"), value)
             for label, value in _readings(status)
         ]
-        return Group(*rows, _row(None, Text("  ").join(readings), None)) if readings else rows[0]
+        if readings:
+            rows.append(Text("  ", no_wrap=True, overflow="ellipsis").join(readings))
+        return Group(*rows)
 
     def _figures(self, progress: Progress) -> list[str]:
         figures = [

@@ -180,7 +180,7 @@ class Intake:
     def _begin(self, file: _Incoming) -> Steps[None]:
         if file.partial.held_bytes() < file.position:
             raise _RefusalError(Refusal.DAMAGED)
-        if file.partial.drop_other_versions():
+        if file.partial.drop_other_versions(each.partial for each in self._unsettled.values()):
             file.changed = True
             self.outbox += wire.head(Answer.CHANGED, file.number)
         file.partial.begin(self._limits.partial_bytes)

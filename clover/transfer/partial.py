@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import stat
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from clover.transfer.store import publish, subfolder, variants
@@ -54,9 +55,13 @@ class Partial:
                     return path
         return None
 
-    def drop_other_versions(self) -> bool:
-        """Delete what is left of this file from before its source changed. Was there any?"""
-        stale = [path for path in self._others() if path.name.startswith(self._prefix)]
+    def drop_other_versions(self, offered: Iterable["Partial"]) -> bool:
+        """Delete what is left of this file from before its source changed. Was there any?
+
+        A batch may hold several files of one name, so those that are `offered` too are kept.
+        """
+        versions = {path for path in self._others() if path.name.startswith(self._prefix)}
+        stale = versions - {partial._path for partial in offered}
         for path in stale:
             path.unlink(missing_ok=True)
         return bool(stale)

@@ -72,7 +72,7 @@ def test_a_dead_path_fails_and_can_be_drawn(clover, file, tmp_path):
         (["--max-size", "lots"], 2, "not a size"),
         (["--plot", "p.doc"], 2, ".png"),
         (["--plot", "nowhere/p.png"], 1, "no folder"),
-        (["--wav", "a.bin"], 2, "would be overwritten"),
+        (["--wav", "a.bin"], 2, "is also an input"),
         (["--wav", "nowhere/s.wav"], 1, "nowhere/s.wav"),
         (["-o", "a.bin"], 1, "not a folder"),
     ],

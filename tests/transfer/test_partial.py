@@ -93,6 +93,13 @@ def test_a_changed_source_is_noticed(send, tmp_path):
     assert contents(tmp_path / "out") == changed
 
 
+def test_a_namesake_in_the_batch_is_not_taken_for_a_change(send):
+    send({"x/a": noise(9000)}, cut_after=5000)
+    namesake, resumed = send({"x/a": noise(9000), "y/a": b"small"}).sent
+    assert not namesake.changed
+    assert resumed.resumed_bytes > 4900
+
+
 def test_a_spoilt_partial_is_replaced_on_the_same_link(send, tmp_path):
     files = {"a": noise(9000)}
     send(files, cut_after=5000)
