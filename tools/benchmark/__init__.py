@@ -1,0 +1,1 @@
+"""The figures in docs/performance.md. Run `python -m tools.benchmark --help`."""

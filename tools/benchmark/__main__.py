@@ -1,0 +1,67 @@
+"""Measure the modem, and print the tables of docs/performance.md."""
+
+import argparse
+import multiprocessing
+import os
+import re
+import secrets
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from tools.benchmark.runner import Runner
+from tools.benchmark.sections import SECTIONS, Findings
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def main() -> int:
+    sections = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(prog="python -m tools.benchmark", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter trials")
+    parser.add_argument("--seed", type=int, help="repeat a run; a fresh one by default")
+    parser.add_argument("--jobs", type=int, help="processes; one a core by default")
+    parser.add_argument(
+        "--interference", type=Path, nargs="+", default=[], metavar="WAV", help="other signals"
+    )
+    parser.add_argument("--write", action="store_true", help="put the results into docs/")
+    options = parser.parse_args()
+    if options.write and options.quick:
+        parser.error("the docs take full runs only: leave out --quick or --write")
+
+    seed = secrets.randbelow(10**6) if options.seed is None else options.seed
+    findings = Findings(interference=options.interference)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the workers, which start afresh.
+    with (
+        ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool,
+        Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress,
+    ):
+        runner = Runner(pool, progress, seed, options.quick)
+        for name in options.only:
+            text = f"{sections[name](runner, findings)}\n\nSeed {seed}."
+            progress.stop()
+            print(f"## {name}\n\n{text}\n", flush=True)
+            for task in progress.task_ids:
+                progress.remove_task(task)
+            progress.start()
+            if options.write:
+                _write(name, text, findings)
+    return 1 if runner.wrong else 0
+
+
+def _write(name: str, text: str, findings: Findings) -> None:
+    """Replace what stands between the section's two markers, and redraw its picture."""
+    from tools.benchmark import pictures
+
+    page = DOCS / "performance.md"
+    between = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    page.write_text(between.sub(lambda _: text + "\n", page.read_text("utf-8")), "utf-8")
+    if draw := getattr(pictures, f"draw_{name}", None):
+        draw(findings, DOCS / f"{name}.png")
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

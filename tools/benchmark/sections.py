@@ -1,0 +1,253 @@
+"""Each section of the benchmark: which trials it runs, and the table that it makes of them."""
+
+import statistics
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from tools.benchmark import broadcasts, codec2, costs, links
+from tools.benchmark.broadcasts import Tally
+from tools.benchmark.runner import Runner
+
+MODULATIONS = ("BPSM", "QPSM", "8PSM", "8P2A", "16P4A")
+SENSITIVITY_TARGETS_DB = {"awgn": (-3.5, 0, 4.5, 7.5, 14), "poor": (2.5, 6, 11.5, 14.5, 25)}
+CODEC2_NEAR_DB = {"awgn": (1.5, -3.5), "poor": (5, 1.5)}
+PEAK_SNRS_DB = (5, 10, 15, 20, 30)
+THROUGHPUT_TARGETS = {
+    "awgn": (38, 75, 110, 145, 235),
+    "good": (15, 38, 58, 85, 145),
+    "poor": (14, 38, 58, 82, 125),
+}
+MODERATE_TARGETS = {17: 40, 27: 90}
+# From the Winlink team's IONOS study (ARSFI/HFSimulator, October 2020).
+OTHER_MODEMS = {
+    "ARDOP 2000": {
+        "awgn": (12, 21, 42, 97, 171),
+        "good": (6, 10, 18, 24, 66),
+        "poor": (0, 4, 12, 24, 61),
+    },
+    "PACTOR-3": {
+        "awgn": (67, 140, 242, 320, 323),
+        "good": (32, 71, 122, 160, 230),
+        "poor": (31, 60, 99, 112, 136),
+    },
+    "VARA 2300": {
+        "awgn": (39, 91, 191, 392, 770),
+        "good": (25, 51, 114, 196, 483),
+        "poor": (24, 61, 120, 182, 298),
+    },
+}
+HARDWARE_TIMES_S = {1000: (13, 25), 2000: (20, 33), 10_000: (89, 137)}  # Best and median.
+GOAL = 0.9
+MAX_SNR_DB = 40
+
+Curve = dict[float, float]
+"""A figure against SNR."""
+
+
+@dataclass
+class Findings:
+    """What the pictures are drawn from, by channel and then by receiver or modulation."""
+
+    delivery: dict[tuple[str, str, str], Curve] = field(default_factory=dict)
+    throughput: dict[str, Curve] = field(default_factory=dict)
+    interference: Sequence[Path] = ()
+
+
+def table(head: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    lines = [head, ["---"] * len(head), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _share(tallies: Sequence[Tally]) -> float:
+    return sum(tally.delivered for tally in tallies) / sum(tally.sent for tally in tallies)
+
+
+def _sweep(
+    runner: Runner,
+    title: str,
+    trial: Callable[..., Tally],
+    starts: dict[tuple[str, str], float],
+    *options: object,
+) -> dict[tuple[str, str], Curve]:
+    """Step the SNR from each start until the curve has two points either side of the goal."""
+    curves: dict[tuple[str, str], Curve] = {key: {} for key in starts}
+    wanted = set(starts.items())
+    while wanted:
+        points = {(key, snr_db): (*key, snr_db, *options) for key, snr_db in sorted(wanted)}
+        results = runner.run(title, trial, points, 1 if runner.quick else 5)
+        for (key, snr_db), tallies in results.items():
+            curves[key][snr_db] = _share(tallies)
+            runner.wrong += sum(t.wrong for t in tallies) * (trial is not codec2.sensitivity)
+        wanted = set()
+        for key, curve in curves.items():
+            step_db = {"awgn": 0.5, "poor": 1}.get(key[0], 3)
+            good = sum(share >= GOAL for share in curve.values())
+            enough = 1 if runner.quick or step_db > 1 else 2
+            if good < enough and max(curve) + step_db <= MAX_SNR_DB:
+                wanted.add((key, max(curve) + step_db * (1 if max(curve.values()) > 0.6 else 2)))
+            if len(curve) - good < enough:
+                wanted.add((key, min(curve) - step_db))
+    return curves
+
+
+def threshold(curve: Curve) -> str:
+    """Where the curve last rises through the goal."""
+    snrs_db = sorted(curve)
+    last = max(index for index, snr_db in enumerate(snrs_db) if curve[snr_db] < GOAL)
+    if last == len(snrs_db) - 1:
+        return f"never ({max(curve.values()):.0%})"
+    low, high = snrs_db[last : last + 2]
+    return f"{np.interp(GOAL, (curve[low], curve[high]), (low, high)):.1f}"
+
+
+def sensitivity(runner: Runner, findings: Findings) -> str:
+    blocks, rows = 20 if runner.quick else 30, []
+    targets = {
+        (channel, modulation): target_db
+        for channel, row in SENSITIVITY_TARGETS_DB.items()
+        for modulation, target_db in zip(MODULATIONS, row, strict=True)
+    }
+    for receiver, shift_db in (("clover", -1), ("plain", 1)):
+        starts = {key: target_db + shift_db for key, target_db in targets.items()}
+        curves = _sweep(
+            runner, receiver, broadcasts.sensitivity, starts, blocks, receiver == "plain"
+        )
+        findings.delivery |= {(*key, receiver): curve for key, curve in curves.items()}
+    for channel, row in SENSITIVITY_TARGETS_DB.items():
+        for receiver in ("clover", "plain"):
+            found = (threshold(findings.delivery[channel, m, receiver]) for m in MODULATIONS)
+            rows.append([channel, receiver, *found])
+        rows.append([channel, "target", *row])
+    return table(["channel", "", *MODULATIONS], rows)
+
+
+def hard_paths(runner: Runner, findings: Findings) -> str:
+    names = {"flutter": "flutter (0.5 ms, 10 Hz)", "nvis": "near-vertical (7 ms, 1 Hz)"}
+    starts_db = {"BPSM": 4, "QPSM": 10, "8PSM": 19, "8P2A": 25, "16P4A": 34}
+    starts = {(channel, m): float(starts_db[m]) for channel in names for m in MODULATIONS}
+    curves = _sweep(runner, "hard paths", broadcasts.sensitivity, starts, 20)
+    rows = [
+        [name, *(threshold(curves[key, m]) for m in MODULATIONS)] for key, name in names.items()
+    ]
+    return table(["channel", *MODULATIONS], rows)
+
+
+def other_waveforms(runner: Runner, findings: Findings) -> str:
+    if not codec2.library():
+        return "codec2's library is not installed."
+    starts = {
+        (channel, mode): float(snr_db)
+        for channel, row in CODEC2_NEAR_DB.items()
+        for mode, snr_db in zip(codec2.MODES, row, strict=True)
+    }
+    curves = _sweep(runner, "codec2", codec2.sensitivity, starts, 20)
+    rows = [
+        [mode, *(threshold(curves[channel, mode]) for channel in CODEC2_NEAR_DB)]
+        for mode in codec2.MODES
+    ]
+    return table([f"codec2 {codec2.version()}", *CODEC2_NEAR_DB], rows)
+
+
+def throughput(runner: Runner, findings: Findings) -> str:
+    seconds = 100 if runner.quick else 300
+    cells = [*product(THROUGHPUT_TARGETS, PEAK_SNRS_DB), *product(["moderate"], MODERATE_TARGETS)]
+    rates: dict[tuple[str, int], list[float]] = {}
+    for steady, repeats in ((True, 2), (False, 6)):
+        points = {cell: (*cell, seconds) for cell in cells if (cell[0] == "awgn") == steady}
+        results = runner.run("links", links.throughput, points, 1 if runner.quick else repeats)
+        runner.wrong += sum(run.wrong for runs in results.values() for run in runs)
+        rates |= {cell: [run.value for run in runs] for cell, runs in results.items()}
+
+    def figure(channel: str, snr_db: int) -> str:
+        return (
+            f"**{statistics.mean(rates[channel, snr_db]):.0f}** ({min(rates[channel, snr_db]):.0f})"
+        )
+
+    rows = []
+    for channel, targets in THROUGHPUT_TARGETS.items():
+        findings.throughput[channel] = {s: statistics.mean(rates[channel, s]) for s in PEAK_SNRS_DB}
+        rows.append([channel, "clover", *(figure(channel, snr_db) for snr_db in PEAK_SNRS_DB)])
+        rows.append(["", "target", *targets])
+        rows += [
+            ["", name, *(x or "-" for x in row[channel])] for name, row in OTHER_MODEMS.items()
+        ]
+    moderate = [
+        f"{figure('moderate', snr_db)} at {snr_db} dB, for a target of {target}"
+        for snr_db, target in MODERATE_TARGETS.items()
+    ]
+    head = ["channel", "", *(f"{snr_db} dB" for snr_db in PEAK_SNRS_DB)]
+    return f"{table(head, rows)}\n\nOn the moderate channel: {'; '.join(moderate)}."
+
+
+def times(runner: Runner, findings: Findings) -> str:
+    points = {size: (size,) for size in HARDWARE_TIMES_S}
+    results = runner.run("files", links.file_time, points, 3 if runner.quick else 21)
+    runner.wrong += sum(run.wrong for runs in results.values() for run in runs)
+    rows = []
+    for size, runs in results.items():
+        best, median, worst = np.quantile([run.value for run in runs], [0, 0.5, 1], method="lower")
+        ours = f"{best:.1f}", f"**{median:.1f}**", f"{worst:.1f}"
+        rows.append([f"{size // 1000} kB", *ours, *HARDWARE_TIMES_S[size]])
+    connect_s, echo_s = np.max(runner.run("calls", links.round_trip, {0: ()}, 10)[0], axis=0)
+    head = ["file", "best, s", "median", "worst", "hardware's best", "hardware's median"]
+    return (
+        f"{table(head, rows)}\n\nOn a clean path the slowest of 10 calls connected in"
+        f" {connect_s:.1f} s, and had 100 bytes there and 100 back {echo_s:.1f} s after `connect`."
+    )
+
+
+def faults(runner: Runner, findings: Findings) -> str:
+    names: dict[str, str | Path] = {name: name for name in broadcasts.FAULTS}
+    names |= {f"{path.name}, as strong as the signal": path for path in findings.interference}
+    points = {label: (name, 30) for label, name in names.items()}
+    results = runner.run("faults", broadcasts.fault, points, 1 if runner.quick else 8)
+    runner.wrong += sum(tally.wrong for tallies in results.values() for tally in tallies)
+    rows = [[label, f"{_share(tallies):.1%}"] for label, tallies in results.items()]
+    return table(["fault", "blocks delivered"], rows)
+
+
+def speed(runner: Runner, findings: Findings) -> str:
+    def slowest(title: str, channel: str, snrs_db: Sequence[float]) -> str:
+        points = {m: (channel, m, snr_db) for m, snr_db in zip(MODULATIONS, snrs_db, strict=True)}
+        results = runner.run(title, costs.decoding_speed, points)
+        return f"{min(row[0] for row in results.values()):.0f} × real time"
+
+    def alone(title: str, trial: Callable[..., float]) -> str:
+        return f"{runner.run(title, trial, {0: ()})[0][0]:.0f} × real time"
+
+    marginal_db = [target_db - 2 for target_db in SENSITIVITY_TARGETS_DB["poor"]]
+    hopeless = {m: (m, snr_db - 3) for m, snr_db in zip(MODULATIONS, marginal_db, strict=True)}
+    step_s = max(row[0] for row in runner.run("effort", costs.longest_step_s, hopeless).values())
+    minutes = 5 if runner.quick else 60
+    [(early_mb, late_mb)] = runner.run("memory", costs.memory_mb, {0: (60 * minutes,)})[0]
+    rows = [
+        ["decoding a clean signal, slowest modulation", slowest("clean", "awgn", [35] * 5)],
+        ["decoding a marginal one, slowest modulation", slowest("marginal", "poor", marginal_db)],
+        ["decoding idle noise", alone("idle", costs.idle_speed)],
+        ["a listening `Modem`, 20 ms at a time", alone("listening", costs.listening_speed)],
+        ["the longest call of `process` while blocks fail", f"{1000 * step_s:.0f} ms"],
+        [
+            f"peak memory after {minutes / 10:g} and {minutes} minutes of broadcast",
+            f"{early_mb:.0f} and {late_mb:.0f} MB",
+        ],
+        ["`clover --help`", f"{costs.help_s():.2f} s"],
+    ]
+    return table(["on one core", ""], rows)
+
+
+def errors(runner: Runner, findings: Findings) -> str:
+    minutes, runs = (5, 2) if runner.quick else (30, 20)
+    accepted = sum(runner.run("noise", costs.blocks_in_noise, {0: (60 * minutes,)}, runs)[0])
+    runner.wrong += accepted
+    rows = [
+        [f"in {minutes * runs / 60:.3g} hours of noise", accepted],
+        ["in all the trials above", runner.wrong - accepted],
+    ]
+    return table(["wrong blocks accepted", ""], rows)
+
+
+SECTIONS = (throughput, times, sensitivity, other_waveforms, hard_paths, faults, speed, errors)
