@@ -20,7 +20,7 @@ from clover.phy.demodulator import Demodulator
 from clover.phy.track import Track
 
 COAST_S = 30.0
-"""With nothing decoded for this long, which outlasts most fades, it stops reading and waits for an anchor."""
+"""Longer than most fades. With nothing decoded for so long, it waits for another anchor."""
 
 HEADER_MEMORY = 16
 """Failed header blocks that are kept to be added to their next copies."""
