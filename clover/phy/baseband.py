@@ -1,9 +1,10 @@
 """Audio at any rate to complex baseband at one rate, and the recent past of that baseband."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from clover.phy.waveform import CLOVER_2000, Audio, Complexes, Reals
 
@@ -45,7 +46,7 @@ class Downconverter:
         usable = len(self._pending) - 2 * self._reach
         if usable <= 0:
             return np.zeros(0, np.complex64)
-        windows = sliding_window_view(self._pending, 2 * self._reach + 1)
+        windows = sliding(self._pending, 2 * self._reach + 1)
         outputs = np.arange(self._made, -(-(self._first + usable) * RATE // self._rate))
         centres, remainders = np.divmod(outputs * self._rate, RATE)
         rows, phases = centres - self._first, remainders * self._phases // RATE
@@ -59,6 +60,12 @@ class Downconverter:
         self._first += usable
         self._pending = self._pending[usable:].copy()
         return parts.view(np.complex64)[:, 0] * phasors(-self._turns_per_output * outputs)
+
+
+def sliding(samples: NDArray[Any], length: int, step: int = 1) -> NDArray[Any]:
+    """A view (windows, length) of contiguous samples, cheaper than `sliding_window_view`."""
+    shape, size = ((len(samples) - length) // step + 1, length), samples.itemsize
+    return np.ndarray(shape, samples.dtype, samples, strides=(step * size, size))
 
 
 def phasors(turns: Reals) -> Complexes:

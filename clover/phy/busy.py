@@ -1,32 +1,33 @@
 """Whether anyone is using 500-2500 Hz, judged without knowing the level of the noise.
 
-Noise through a receiver's filter has a spectrum that is smooth within the passband. A signal shows
-as a peak above its neighbourhood, as a plateau with quiet on both sides, or, if it is CLOVER, as
-tones that pulse at the frame rate.
+Noise through a receiver's filter is fairly flat across the band, so a narrow signal shows as a peak
+over the spectrum's median. CLOVER fills the band, and shows instead by its staggered pulses.
 """
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from clover.phy.audio import as_audio, check_rate
-from clover.phy.baseband import FRAME_SAMPLES, RATE, Downconverter
-from clover.phy.waveform import CLOVER_2000, Complexes, Reals
+from clover.phy.baseband import FRAME_SAMPLES, RATE, Downconverter, phasors, sliding
+from clover.phy.waveform import CLOVER_2000, Complexes
 
 _WINDOW_SAMPLES = 30 * FRAME_SAMPLES  # The verdict is on the last 0.48 s.
 _STALE_SAMPLES = 4 * FRAME_SAMPLES  # It stands this long before it is worked out again.
-_HALF_BAND_HZ = 1000
-_SILENCE = 1e-14  # Mean power: far below the last bit of a 16-bit card.
+_SILENCE = 1e-12  # A mean amplitude far below the last bit of any sound card.
+_LEAKAGE = 1e-5  # Of the strongest bin: what it may spill into others, from outside the band too.
 
-_SEGMENT = 4 * FRAME_SAMPLES
-_TAPER = np.blackman(_SEGMENT).astype(np.float32)
-_HZ = np.fft.fftshift(np.fft.fftfreq(_SEGMENT, 1 / RATE))
-_BAND = np.abs(_HZ) <= _HALF_BAND_HZ
+_TAPER = np.blackman(4 * FRAME_SAMPLES).astype(np.float32)
+_HALF_BAND_BINS = 1000 * len(_TAPER) // RATE
+_BAND = np.arange(-_HALF_BAND_BINS, _HALF_BAND_BINS + 1)
+_PEAK_RATIOS = {1: 7.0, 10: 3.4}
+"""By a peak's width in bins of 16 Hz: what noise stays under, even through ±3 dB of ripple."""
+
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES).astype(np.float32)
-
-_PEAK_RATIO = 4.0
-_PULSING = 4.5
+_TONE_BINS = np.rint(CLOVER_2000.from_centre_hz * CLOVER_2000.frame_s).astype(int)
+_MISTUNED_BINS = _TONE_BINS + np.arange(-3, 4)[:, None]
+_STAGGERS = phasors(np.array([CLOVER_2000.slots, CLOVER_2000.slots[::-1]]).T / CLOVER_2000.tones)
+_PULSING = 14.0  # A sum's power over its variance. Noise passes this in one verdict of 100,000.
 
 
 class BusyDetector:
@@ -54,25 +55,29 @@ class BusyDetector:
         """Whether there was a signal in the last half second."""
         if self.ready and self._unjudged >= _STALE_SAMPLES:
             self._unjudged = 0
-            power = np.mean(np.abs(self._recent) ** 2)
-            self._busy = bool(power > _SILENCE) and _occupied(self._recent / np.sqrt(power))
+            level = np.abs(self._recent).mean()
+            baseband = self._recent / (level + _SILENCE)
+            self._busy = bool(level > _SILENCE) and (_has_peak(baseband) or _pulses(baseband))
         return self._busy
 
 
-def _occupied(baseband: Complexes) -> bool:
-    return _peak(baseband) > _PEAK_RATIO or _pulsing(baseband) > _PULSING
+def _has_peak(baseband: Complexes) -> bool:
+    """Each moment's spectrum is taken over its own median, so that crashes and AGC drop out."""
+    spectra = np.abs(scipy.fft.fft(sliding(baseband, len(_TAPER), FRAME_SAMPLES) * _TAPER)) ** 2
+    band = spectra[:, _BAND] + _LEAKAGE * spectra.max() + _SILENCE
+    spectrum = (band / np.median(band, axis=1, keepdims=True)).mean(axis=0)
+    spectrum /= np.median(spectrum)
+    return any(
+        sliding(spectrum, width).mean(axis=1).max() > ratio for width, ratio in _PEAK_RATIOS.items()
+    )
 
 
-def _peak(baseband: Complexes) -> float:
-    segments = sliding_window_view(baseband, _SEGMENT)[:: _SEGMENT // 4]
-    spectrum = np.fft.fftshift((np.abs(scipy.fft.fft(segments * _TAPER)) ** 2).mean(axis=0))
-    return float(spectrum[_BAND].max() / (np.median(spectrum[_BAND]) + 1e-9))
-
-
-def _pulsing(baseband: Complexes) -> float:
-    windows = sliding_window_view(baseband, FRAME_SAMPLES)[:: FRAME_SAMPLES // 4]
-    power: Reals = np.abs(scipy.fft.fft(windows * _PULSE)) ** 2
-    power = power[: len(power) // 4 * 4, np.arange(-16, 17)]
-    power /= power.mean(axis=0) + 1e-9
-    line = scipy.fft.fft(power, axis=0)[len(power) // 4]
-    return float(np.mean(np.abs(line) ** 2) / len(power))
+def _pulses(baseband: Complexes) -> bool:
+    """Whether the tones' envelopes beat at the frame rate, each in its slot, on either sideband."""
+    windows = sliding(baseband, FRAME_SAMPLES, FRAME_SAMPLES // 4)
+    power = np.abs(scipy.fft.fft(windows[: len(windows) // 4 * 4] * _PULSE)) ** 2
+    power /= power.mean(axis=0) + _LEAKAGE * power.max() + _SILENCE
+    beats = power[::4] - power[2::4] + 1j * (power[3::4] - power[1::4])
+    beats = beats[:, _MISTUNED_BINS]
+    coherent = np.abs(beats.sum(axis=0) @ _STAGGERS).max(axis=1) ** 2
+    return bool(np.any(coherent > _PULSING * ((np.abs(beats) ** 2).sum(axis=(0, 2)) + 1)))

@@ -16,8 +16,8 @@ def differential(
 ) -> tuple[Reals, Reals]:
     """The chances (steps, frames, tones) of each step of phase, and of each step of level.
 
-    `pulses` and `least_noise` are (1 + frames, tones), the reference first. The gain is taken to
-    be the same for the two pulses of a pair, and whatever it does change by counts as noise.
+    `pulses` is (1 + frames, tones), the reference first. The gain is taken to be the
+    same for the two pulses of a pair, and whatever it does change by counts as noise.
     """
     power = np.abs(pulses) ** 2
     levels = modulation.levels.astype(np.float32)
@@ -29,7 +29,7 @@ def differential(
     # (old level, level step, phase step, frames, tones): the energy that no gain could explain.
     misfit = (power[1:] * old**2 + power[:-1] * new**2 - 2 * old * new * along) / (old**2 + new**2)
     least = misfit.min(axis=(0, 1, 2))
-    noise = np.maximum(noise_map(_DECISION_BIAS * least), least_noise[1:])
+    noise = np.maximum(noise_map(_DECISION_BIAS * least), least_noise)
     signal = np.maximum(local_mean(power[1:], _POWER_REACH) - noise, 0)
     presence = np.maximum(signal / (signal + noise / 2), _LEAST_PRESENCE)
     chances = np.exp(np.maximum((least - misfit) * (presence / noise), -30)).sum(axis=0)

@@ -1,9 +1,8 @@
 """The matched filters: baseband and a track to one complex value for each pulse."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from clover.phy.baseband import FRAME_SAMPLES, RATE, History, phasors
+from clover.phy.baseband import FRAME_SAMPLES, RATE, History, phasors, sliding
 from clover.phy.cleaning import blank_crashes, cancel_carriers
 from clover.phy.track import PPM, Track
 from clover.phy.waveform import CLOVER_2000, Complexes, Integers, Reals
@@ -40,7 +39,7 @@ class Excerpt:
         samples /= np.abs(samples).mean() + _SILENCE
         samples = cancel_carriers(blank_crashes(samples))
         samples = np.pad(samples.conj() if track.inverted else samples, _PAD_SAMPLES)
-        self._windows = sliding_window_view(samples, FRAME_SAMPLES)
+        self._windows = sliding(samples, FRAME_SAMPLES)
         self._origin = start - _PAD_SAMPLES
 
     def envelope(self) -> Reals:

@@ -41,7 +41,7 @@ def noise_map(samples: Reals) -> Reals:
 
 
 def blind_noise(pulses: Complexes, modulation: Modulation) -> Reals:
-    """(frames, tones): the least noise that there can be, found without deciding any symbol.
+    """(tones,): the least noise that there can be, found without deciding any symbol.
 
     Whatever the data, a tone's pulses keep one shape, so the outputs (2, frames, tones) of the
     pulse and slope filters stay in proportion. What strays from the proportion of its neighbours
@@ -53,9 +53,12 @@ def blind_noise(pulses: Complexes, modulation: Modulation) -> Reals:
     around = local_mean(own, _SHAPE_REACH) - own / _windows(len(main), _SHAPE_REACH)[2]
     along = (own * around.conj()).real.sum(axis=0) / (np.linalg.norm(around, axis=0) + FLOOR**2)
     total = powers.sum(axis=0)
-    astray = noise_map((total - along) / 2 / _SHAPE_BIAS)
-    signal = np.maximum(total.mean(axis=0) - 2 * astray, 0)
-    return np.asarray(np.maximum(astray - CANCELLING_LEAK * modulation.cancelling * signal, FLOOR))
+    # Medians, because peak cancelling comes in spurts.
+    astray = (total - along) / np.float32(2 * _SHAPE_BIAS * np.log(2))
+    by_tone = np.sort(astray, axis=0)[(len(astray) - 1) // 2]
+    noise = np.maximum(np.sort(by_tone)[len(by_tone) // 2], _STRETCH_SHARE * by_tone)
+    signal = np.maximum(total.mean(axis=0) - 2 * noise, 0)
+    return np.asarray(np.maximum(noise - CANCELLING_LEAK * modulation.cancelling * signal, FLOOR))
 
 
 def local_mean(values: _Values, reach: int) -> _Values:

@@ -23,6 +23,7 @@ _NOISE_BAND_HZ = 3000
 _LEAST_SNR = 1e-3
 _TRELLIS_FRAMES = 96  # A longer search would make the answer late, and gains little below 8 phases.
 _TRELLIS_SLIPS = 0.003  # With a mean chance of a slip below this, it has nothing to mend.
+_TRELLIS_SNR = 2.0  # With a mean SNR below this, nothing can be mended.
 
 
 class Reading:
@@ -61,8 +62,11 @@ class Reading:
         yield self._soft(self._plain)
         pulses, path, steps = self._fed_back
         yield self._soft(steps)
-        slips = path.slip_chance(self._modulation).mean()
-        if self._frames <= _TRELLIS_FRAMES and slips > _TRELLIS_SLIPS:
+        if (
+            self._frames <= _TRELLIS_FRAMES
+            and path.slip_chance(self._modulation).mean() > _TRELLIS_SLIPS
+            and path.combined()[1].mean() > _TRELLIS_SNR
+        ):
             decisions = search.by_trellis(pulses[0], self._modulation, path.spread_hz)
             yield self._soft(self._cohere(pulses, decisions)[1])
 
@@ -86,8 +90,7 @@ class Reading:
 
     @cached_property
     def _plain(self) -> tuple[Reals, Reals]:
-        block = slice(self._reference, None)
-        return differential(self._pulses[0, block], self._modulation, self._least_noise[block])
+        return differential(self._pulses[0, self._reference :], self._modulation, self._least_noise)
 
     @cached_property
     def _fed_back(self) -> tuple[Complexes, coherent.Path, tuple[Reals, Reals]]:
