@@ -2,10 +2,9 @@
 
 import dataclasses
 import functools
-import gc
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -97,18 +96,15 @@ class Radio:
                 f"{settings.max_transmit_s:g} s: if the radio can stand it, raise --max-transmit"
             )
 
-    @contextmanager
     def open(
         self, make_processor: Callable[[int], "P"], *, ptt: Ptt | None = None, transmit: bool = True
-    ) -> Iterator["Station[P]"]:
+    ) -> AbstractContextManager["Station[P]"]:
         """Open the station: see `open_station`."""
         from clover.radio.assemble import open_station
 
-        with open_station(
+        return open_station(
             make_processor, self.settings, ptt=ptt, record=self.record, transmit=transmit
-        ) as station:
-            gc.freeze()  # A collection that walks every loaded module would starve the callbacks.
-            yield station
+        )
 
 
 def with_radio(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -35,9 +35,13 @@ def send(
         modem = station.processor
         sender = FileSender(modem, batch, record=files.record_path())
         modem.connect(peer, force=force)
-        for events in operate(station, radio, until=lambda: sender.done):
-            files.show_sent(sender.poll(events), as_json)
-            status.update(station.time_s, modem.status, sender.progress)
+        try:
+            for events in operate(station, radio, until=lambda: sender.done):
+                files.show_sent(sender.poll(events), as_json)
+                status.update(station.time_s, modem.status, sender.progress)
+        finally:
+            station.unkey()
+            files.show_sent(sender.close(), as_json)
     if not sender.succeeded:
         raise typer.Exit(output.FAILED)
 

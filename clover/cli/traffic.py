@@ -7,6 +7,7 @@ import numpy as np
 
 from clover.broadcast import ReceivedFile
 from clover.cli import output
+from clover.cli.decode import describe_file
 from clover.cli.keyboard import Lines
 from clover.cli.notices import Notices
 from clover.errors import TransferError
@@ -18,6 +19,7 @@ from clover.transfer.store import save_file
 
 TEXT_SHARE = 0.9
 """Bytes that are less printable than this are counted, not shown."""
+_UNSAVED = " (-o DIR would save it)"
 
 
 class Traffic:
@@ -79,7 +81,7 @@ class Traffic:
                 self._show_text(time_s, sender, lines.feed(data, self._time_s))
             case Overheard(time_s, sender, data):
                 size = output.counted(len(data), "byte")
-                self._line(time_s, f"{sender} sends {size}", "data", sender=sender, size=len(data))
+                self._line(time_s, f"{sender} sends {size}", "data", sender=sender, bytes=len(data))
             case BlockHeard():
                 self.heard_any |= event.decoded
                 if self._blocks:
@@ -100,7 +102,7 @@ class Traffic:
             "block",
             kind=block.kind,
             modulation=block.modulation,
-            size=block.format.size,
+            block=block.format.size,
             efficiency=block.format.efficiency,
             snr_db=quality.snr_db,
             offset_hz=quality.offset_hz,
@@ -116,16 +118,13 @@ class Traffic:
             except TransferError as error:
                 self.all_whole = False
                 output.warn(str(error))
-        missing = output.counted(sum(end - start for start, end in file.missing), "byte")
-        state = output.counted(len(file.data), "byte") if file.complete else f"{missing} missing"
-        state += "" if self._folder else "; -o DIR would save it"
         self._line(
             self._time_s,
-            f"{'received' if file.complete else 'incomplete'}: {path or file.name} ({state})",
+            f"{path or file.name}: {describe_file(file)}{'' if self._folder else _UNSAVED}",
             "file",
             name=file.name,
             path=path,
-            size=len(file.data),
+            bytes=len(file.data),
             complete=file.complete,
             missing=file.missing,
         )

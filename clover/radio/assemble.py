@@ -32,12 +32,11 @@ def open_station(
     the card's output is touched. `record` is an audio file for all that is heard.
     """
     with ExitStack() as parts:
-        card = SoundCard(settings, transmit=transmit)
+        card = parts.enter_context(SoundCard(settings, transmit=transmit))
         processor = make_processor(card.sample_rate)
         if transmit and not ptt and parse_ptt(settings.ptt).kind != "vox":
             ptt = parts.enter_context(GuardedPtt(settings.ptt))
         write = parts.enter_context(_recorder(record, card.sample_rate)) if record else None
-        parts.enter_context(card)
         yield parts.enter_context(Station(processor, card, ptt, settings, write))
 
 

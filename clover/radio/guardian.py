@@ -9,7 +9,6 @@ kills the modem's process group spares it; if it is killed instead, the modem un
 import contextlib
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -18,6 +17,7 @@ from queue import Empty, SimpleQueue
 from typing import Self
 
 from clover.errors import RadioError
+from clover.radio.child import Child
 from clover.radio.ptt import Ptt, Rigctld, SerialLine, parse_ptt
 
 LEASE_S = 1.4
@@ -35,20 +35,8 @@ class GuardedPtt(Ptt):
 
     def __init__(self, spec: str) -> None:
         self._spec = parse_ptt(spec)
-        self._guardian = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, spec],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            bufsize=0,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # No console to close on it.
-        )
-        assert self._guardian.stdin
-        assert self._guardian.stdout
-        self._requests = self._guardian.stdin
-        self._answers = _read_in_background(self._guardian.stdout.readline)
+        self._guardian = Child(guard, spec)
+        self._answers = _read_in_background(self._guardian.output.readline)
         self._unanswered = 0
         self._asked_at = 0.0
         try:
@@ -68,7 +56,6 @@ class GuardedPtt(Ptt):
         answer = self._ask(b"1" if on else b"0")
         if not answer:
             self._guardian.kill()
-            self._guardian.wait()
             with contextlib.closing(self._spec.switch()) as switch:
                 switch.key(False)
             raise RadioError("the process that guards the PTT has stopped; the radio is unkeyed")
@@ -81,19 +68,16 @@ class GuardedPtt(Ptt):
 
     def close(self) -> None:
         """Let the guardian go. It unkeys first, if need be."""
-        self._requests.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._guardian.wait(LEASE_S)
+        self._guardian.close(LEASE_S)
 
     def _ask(self, request: bytes) -> bytes:
         """The answer's line, or nothing if the guardian is lost."""
-        answer = b""
+        self._guardian.send(request)
+        self._unanswered += 1  # More than one, if Ctrl-C cut the last wait short.
         try:
-            self._requests.write(request)
-            self._unanswered += 1  # More than one, if Ctrl-C cut the last wait short.
             while self._unanswered and (answer := self._answers.get(timeout=ANSWER_S)):
                 self._unanswered -= 1
-        except (OSError, Empty):
+        except Empty:
             return b""
         return answer
 
@@ -115,7 +99,7 @@ def _read_in_background(read: Callable[[], bytes]) -> SimpleQueue[bytes]:
 class _Guardian:
     def __init__(self, switch: Rigctld | SerialLine) -> None:
         self._switch = switch
-        self._confirmed: bool | None = None
+        self._confirmed: bool | None = None  # None after a failure.
         self._may_be_keyed = False
 
     def serve(self, requests: SimpleQueue[bytes]) -> None:
@@ -146,18 +130,15 @@ class _Guardian:
         try:
             self._switch.key(on)
         except RadioError as error:
-            return f"{error} The radio may still be keyed!" if self._may_be_keyed else str(error)
+            return f"the radio may still be keyed! {error}" if self._may_be_keyed else str(error)
         self._confirmed = self._may_be_keyed = on
         return ""
 
 
-def _main(spec: str) -> None:
+def guard(spec: str) -> None:
+    """The guardian's main function."""
     requests = _read_in_background(lambda: os.read(sys.stdin.fileno(), 1))
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
         if number := getattr(signal, name, None):
             signal.signal(number, lambda *_: requests.put(b""))
     _Guardian(parse_ptt(spec).switch()).serve(requests)
-
-
-if __name__ == "__main__":
-    _main(sys.argv[1])

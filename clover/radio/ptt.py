@@ -1,5 +1,7 @@
 """Ways to key a transmitter. The guardian imports this, so it must stay quick to load."""
 
+import errno
+import os
 import re
 import socket
 import sys
@@ -12,6 +14,12 @@ from clover.errors import RadioError, UsageError
 RIGCTLD_PORT = 4532
 RIGCTLD_TIMEOUT_S = 1.5
 """A radio on a slow CAT line answers within a few hundred milliseconds."""
+
+_PORT_ADVICE: dict[object, str] = {
+    errno.ENOENT: "there is no such port; `clover devices` lists them",
+    errno.EACCES: "permission denied; on Linux, join the group dialout",
+    errno.ENOTTY: "it has no control lines",
+}
 
 
 class Ptt(Protocol):
@@ -113,9 +121,10 @@ class SerialLine:
                 self._port.open()
                 self._rest_unkeyed()
             setattr(self._port, self._line, on != self._inverted)
-        except OSError as error:
+        except Exception as error:  # pyserial lets termios.error and ValueError through.
             self.close()  # An adapter that is plugged in again needs opening again.
-            cause = str(error).rpartition("] ")[2]
+            number = getattr(error, "errno", None)
+            cause = _PORT_ADVICE.get(number) or (os.strerror(number) if number else error)
             raise RadioError(
                 f"cannot set {self._line.upper()} on {self._device}: {cause}"
             ) from None
@@ -128,12 +137,9 @@ class SerialLine:
         if sys.platform != "win32":
             import termios
 
-            try:
-                modes = termios.tcgetattr(self._port.fileno())
-                modes[2] = modes[2] & ~termios.HUPCL | (0 if self._inverted else termios.HUPCL)
-                termios.tcsetattr(self._port.fileno(), termios.TCSANOW, modes)
-            except termios.error as error:
-                raise OSError(*error.args) from None
+            modes = termios.tcgetattr(self._port.fileno())
+            modes[2] = modes[2] & ~termios.HUPCL | (0 if self._inverted else termios.HUPCL)
+            termios.tcsetattr(self._port.fileno(), termios.TCSANOW, modes)
 
 
 @dataclass(frozen=True)

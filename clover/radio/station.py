@@ -23,8 +23,9 @@ CHUNK_S = 0.02
 AHEAD_S = 1.0
 """Audio kept queued during a burst: the longest stall that is ridden out. If the program hangs,
 VOX drops once it has played."""
-BATCH_S = 0.2
-"""Audio made before any is played: enough to make the next batch in, and quick to make."""
+FIRST_BATCH_S = 0.5
+"""Made before any of a burst is played. It takes a few ms, and covers a stall at the start."""
+BATCH_S = 0.1
 
 
 class Processor(Protocol):
@@ -45,7 +46,7 @@ class AudioDevice(Protocol):
     """A radio's audio, both ways, at the processor's sample rate."""
 
     def read(self) -> Audio:
-        """Return all that was heard since the last call, waiting up to about 50 ms for some.
+        """Return what was heard next, of any length, waiting up to about 50 ms for some.
 
         Input goes on during a transmission, if only as silence. Raise RadioError if it has stopped.
         """
@@ -129,7 +130,7 @@ class Station(Generic[P]):
                 self.meter.feed(heard)
             self._receive(heard)
             while self._in_burst and self._audio.unplayed_s < AHEAD_S:
-                self._transmit([])
+                self._transmit([], BATCH_S)
             if self._record:
                 self._record(heard)
         except BaseException:
@@ -173,15 +174,14 @@ class Station(Generic[P]):
 
     def _start_burst(self, first: Audio) -> None:
         self._in_burst = True
-        if self.keyed:
-            self._transmit([first])
-        else:
+        lead_s = 0 if self.keyed else self._settings.lead_ms / 1000
+        if not self.keyed:
             self._key(True)
-            self._transmit([self._silence(self._settings.lead_ms / 1000), first])
+        self._transmit([self._silence(lead_s), first], FIRST_BATCH_S)
 
-    def _transmit(self, pieces: list[Audio]) -> None:
-        """Play these pieces and the next batch of the burst."""
-        for _ in range(round(BATCH_S / CHUNK_S)):
+    def _transmit(self, pieces: list[Audio], seconds: float) -> None:
+        """Play these pieces and so much more of the burst, or its end and the tail."""
+        for _ in range(round(seconds / CHUNK_S)):
             tx = self.processor.process(self._silence(CHUNK_S))
             self._samples_ahead += len(tx)
             self._in_burst = self.processor.ptt

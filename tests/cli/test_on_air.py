@@ -81,7 +81,7 @@ def test_a_broadcast_reaches_a_monitor_on_the_right_channel_at_44100_hz(make_air
         assert sender.finish() == 0, sender.err
         if "overrun" not in sender.err + right.err:
             break
-    right.expect("received:")
+    right.expect("verified")
     assert (tmp_path / "out/news.txt").read_text() == file.read_text()
     assert left.out == ""
 
@@ -115,7 +115,7 @@ def test_a_ptt_that_fails_stops_the_transfer(air, rig, tmp_path):
     sender.wait_until(lambda: rig.keyings, "a call")
     rig.server.stop()
     assert sender.finish() == 1
-    assert f"clover: cannot reach rigctld at 127.0.0.1:{rig.port}" in sender.err
+    assert f"cannot reach rigctld at 127.0.0.1:{rig.port}" in sender.err
     assert "Traceback" not in sender.err
 
 

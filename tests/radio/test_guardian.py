@@ -34,9 +34,9 @@ with open_station(Player, Settings(device="pulse", ptt=sys.argv[1])) as station:
 """
 
 
-def guardian_of(modem):
-    [child] = Path(f"/proc/{modem.pid}/task/{modem.pid}/children").read_text().split()
-    return int(child)
+def child_of(modem, module):
+    children = Path(f"/proc/{modem.pid}/task/{modem.pid}/children").read_text().split()
+    return next(int(pid) for pid in children if module in Path(f"/proc/{pid}/cmdline").read_text())
 
 
 def has_ended(pid):
@@ -61,12 +61,12 @@ def await_unkey(rig):
 @pytest.mark.station
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_signal_to_the_process_group(modem, rig, name):
-    guardian = guardian_of(modem)
+    children = [child_of(modem, module) for module in ("guardian", "streams")]
     os.killpg(modem.pid, signal.Signals[name])
     await_unkey(rig)
     assert modem.finish() != 0
     assert "Traceback" not in modem.err
-    wait_for(lambda: has_ended(guardian), "the guardian to end")
+    wait_for(lambda: all(map(has_ended, children)), "its children to end")
     assert rig.keyings == 1
 
 
@@ -80,7 +80,7 @@ def test_a_stopped_modem_is_unkeyed_and_carries_on_when_continued(modem, rig):
 
 @pytest.mark.station
 def test_a_shutdown_that_terminates_the_guardian_too(modem, rig):
-    guardian = guardian_of(modem)
+    guardian = child_of(modem, "guardian")
     modem.send_signal(signal.SIGSTOP)
     os.kill(guardian, signal.SIGTERM)
     modem.kill()
@@ -88,11 +88,14 @@ def test_a_shutdown_that_terminates_the_guardian_too(modem, rig):
 
 
 @pytest.mark.station
-def test_a_killed_guardian(modem, rig):
-    os.kill(guardian_of(modem), signal.SIGKILL)
+@pytest.mark.parametrize(
+    ("module", "words"), [("guardian", "guards the PTT has stopped"), ("streams", "driver crashed")]
+)
+def test_a_child_that_dies(modem, rig, module, words):
+    os.kill(child_of(modem, module), signal.SIGKILL)
     await_unkey(rig)
     assert modem.finish() == 1
-    assert "guards the PTT has stopped" in modem.err
+    assert words in modem.err
 
 
 @pytest.mark.station

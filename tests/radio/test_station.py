@@ -97,7 +97,7 @@ def test_level_lead_and_tail():
     assert 0.2 <= round(unkeyed_s - end_s, 6) <= 0.23
 
 
-@pytest.mark.parametrize("stall_at_s", [1.0, 1.03, 1.5, 2.5, 3.99])
+@pytest.mark.parametrize("stall_at_s", [1.0, 1.03, 1.3, 1.55, 1.7, 2.5, 3.99])
 def test_a_stall_delays_a_burst_at_worst_and_is_then_forgotten(stall_at_s):
     card = Card()
     sender = Sender((1, 4), (6, 7), hooks={stall_at_s: lambda: card.pass_time(0.35)})

@@ -1,0 +1,167 @@
+"""What the radio commands do without a sound card."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from clover.broadcast import encode
+from clover.cli.conversation import Conversation
+from clover.cli.keyboard import MAX_LINE, PAUSE_S, Keyboard, Lines
+from clover.cli.notices import REPEAT_S, Notices
+from clover.cli.radio_options import Radio
+from clover.events import CallHeard, Disconnected, Reason, UnknownVersion, WrongSideband
+from clover.modem import Modem
+from clover.radio.audiofile import AudioWriter
+from clover.radio.meter import Verdict
+from clover.radio.settings import Settings
+from clover.sim.pair import Pair
+
+ME = ("--call", "PY2AAA")
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The settings with which commands go to open a radio. They get no further."""
+    seen = []
+
+    def stop(radio, *_, **__):
+        seen.append(radio.settings)
+        raise OSError("no radio")
+
+    monkeypatch.setattr(Radio, "open", stop)
+    return seen
+
+
+def wav(path, audio):
+    with AudioWriter(path, 8000) as writer:
+        writer.write(audio)
+    return path
+
+
+def test_flags_override_the_config_file(clover, opened, tmp_path, monkeypatch):
+    config = tmp_path / "config.toml"
+    config.write_text('call = "K9BBB"\nlevel = -20\nlead = 90\nmorse_id = true\ninput_device = "a"')
+    monkeypatch.setenv("CLOVER_CONFIG", str(config))
+    clover("listen")
+    clover("listen", "--level", 0, "--no-morse-id", "--device", "b", "--accept", "W1X, W2X")
+    assert opened == [
+        Settings("K9BBB", morse_id=True, input_device="a", level_db=-20, lead_ms=90),
+        Settings("K9BBB", accept=("W1X", "W2X"), device="b", level_db=0, lead_ms=90),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (("listen",), 2, "give your callsign with --call"),
+        (("listen", "--call", "me"), 2, "'me' is not a callsign"),
+        (("listen", *ME, "--accept", "all"), 2, "'all' is not a callsign"),
+        (("listen", *ME, "--ptt", "cat"), 2, "unknown PTT"),
+        (("listen", *ME, "--channel", "both"), 2, "left"),
+        (("listen", *ME, "--config", "missing.toml"), 2, "missing.toml"),
+        (("chat", *ME, "--modulation", "2DPSM"), 2, "2DPSM"),
+        (("chat", *ME, "--to", "py2aaa"), 2, "is this station"),
+        (("send", "missing.txt", *ME, "--to", "K9BBB"), 1, "missing.txt"),
+        (("broadcast", "missing.txt"), 1, "missing.txt"),
+        (("broadcast", __file__, "--max-transmit", 10), 2, "raise --max-transmit"),
+        (("broadcast", __file__, "--morse-id"), 2, "give your callsign"),
+        (("tune", "--seconds", "inf"), 2, "raise --max-transmit"),
+        (("tune", "--seconds", "nan"), 2, "seconds"),
+        (("tune", "--level", 3), 2, "level must be from -60 to 0 dB"),
+        (("monitor", "--ptt", "vox"), 2, "--ptt"),
+        (("monitor", "missing.wav"), 1, "missing.wav"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_the_radio_is_touched(
+    clover, opened, arguments, status, words
+):
+    outcome = clover(*arguments)
+    assert outcome.is_one_line(status, words), outcome
+    assert not opened
+
+
+def test_monitor_saves_broadcasts_and_keeps_an_incomplete_one(clover, tmp_path):
+    data = np.random.default_rng(1).bytes(600)
+    audio = np.concatenate([encode(b"news", "../a.txt"), encode(data, "b.bin")[:50_000]])
+    outcome = clover("monitor", wav(tmp_path / "in.wav", audio), "-o", tmp_path / "out", "--json")
+    assert outcome.status == 1
+    assert (tmp_path / "out/a.txt").read_bytes() == b"news"
+    assert (tmp_path / "out/b.bin.incomplete").read_bytes()[:150] == data[:150]
+    assert [each["complete"] for each in outcome.records if each["type"] == "file"] == [True, False]
+
+
+def test_monitor_says_so_when_a_recording_holds_nothing(clover, tmp_path):
+    outcome = clover("monitor", wav(tmp_path / "in.wav", np.zeros(8000)))
+    assert outcome.is_one_line(1, "no CLOVER signal")
+
+
+def test_a_chat_is_shown_at_both_ends_and_by_a_monitor(clover, capsys, tmp_path):
+    modems = Modem("PY2AAA", seed=1), Modem("K9BBB", seed=2)
+    keyboards = Keyboard(edit=False), Keyboard(edit=False)
+    talks = [
+        Conversation(modem, keyboard, echo=False, hangs_up=True)
+        for modem, keyboard in zip(modems, keyboards, strict=True)
+    ]
+    modems[0].write("olá \x1b[2J from the far end of Brazil\n".encode())
+    modems[1].write(b"no newline")
+    keyboards[0].press("/quit\n")
+    modems[0].connect("K9BBB")
+    modems[1].listen()
+    pair, audio = Pair(*modems, snr_db=25, seed=1), []
+    while not all(talk.over for talk in talks) and pair.time_s < 60:
+        audio.append(pair.step())
+        for talk, modem in zip(talks, modems, strict=True):
+            talk.poll(modem.events(), pair.time_s)
+    said = {"PY2AAA: olá \ufffd[2J from the far end of Brazil", "K9BBB: no newline"}
+    assert set(capsys.readouterr().out.splitlines()) == said
+    assert [(talk.over, talk.failed) for talk in talks] == [(True, False)] * 2
+
+    outcome = clover("monitor", wav(tmp_path / "in.wav", np.concatenate(audio) / 2))
+    assert outcome.status == 0
+    for line in (*said, "PY2AAA calls K9BBB", "call      BPSM   17 robust"):
+        assert line in outcome.out
+
+
+def test_a_chat_that_is_cut_off_says_what_may_be_lost(capsys):
+    talk = Conversation(Modem("PY2AAA"), Keyboard(edit=False), echo=False, hangs_up=True)
+    talk.poll([Disconnected(9, "K9BBB", Reason.LOST, 12)], 9)
+    assert talk.failed
+    assert "the link was lost; 12 bytes may not have arrived" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("keys", "lines", "draft", "ended"),
+    [
+        ("ab\x7fc\r\nde", ["ac"], "de", False),
+        ("one two \x17x\x1b[Ay\n\n", ["one xy", ""], "", False),
+        ("wrong\x15\x7fright\x04more\n", ["right"], "", True),
+        ("/quit\n", [], "", True),
+        ("x" * (MAX_LINE + 1), ["x" * MAX_LINE], "x", False),
+    ],
+)
+def test_typing(keys, lines, draft, ended):
+    keyboard = Keyboard(edit=True)
+    assert (keyboard.press(keys), keyboard.draft, keyboard.ended) == (lines, draft, ended)
+
+
+def test_text_that_arrives_in_pieces_is_joined_and_never_held_for_long():
+    lines = Lines()
+    assert [line for byte in "é\r\nx".encode() for line in lines.feed(bytes([byte]), 0)] == ["é"]
+    assert lines.feed(b"", PAUSE_S - 1) == []
+    assert lines.feed(b"", PAUSE_S + 1) == ["x"]
+    assert lines.feed(b"y" * 2 * MAX_LINE, 99) == ["y" * 2 * MAX_LINE]
+
+
+def test_each_trouble_is_mentioned_without_nagging(capsys):
+    notices = Notices()
+    for time_s in range(REPEAT_S + 100):
+        meter = SimpleNamespace(verdict=Verdict.SILENT if time_s < 200 else Verdict.CLIPPING)
+        notices.watch(SimpleNamespace(time_s=time_s, overruns=time_s, meter=meter))
+        notices.hear([WrongSideband(time_s), UnknownVersion(time_s, 7)])
+        calls = [CallHeard(time_s, *pair) for pair in (("W1X", "K9BBB"), ("W2X", "K9BBB"))]
+        notices.refuse(calls, "K9BBB", {"W2X"})
+    said = capsys.readouterr().err
+    counts = {"silent": 1, "clipping": 1, "overrun": 2, "sideband": 2, "version 7": 2, "W1X": 2}
+    assert {words: said.count(words) for words in counts} == counts
+    assert "W2X" not in said

@@ -1,0 +1,74 @@
+"""A card with faults. Working ones are tested through PulseAudio, in tests/cli/test_on_air.py."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from clover.errors import RadioError, UsageError
+from clover.radio.assemble import open_station
+from clover.radio.player import Player
+from clover.radio.settings import Channel, Settings
+from clover.radio.soundcard import SoundCard
+
+
+@pytest.fixture(autouse=True)
+def dud_starts(monkeypatch, tmp_path):
+    (path := tmp_path / "duds").touch()
+    monkeypatch.setenv("DUD_STARTS", str(path))
+    monkeypatch.syspath_prepend(Path(__file__).parent / "odd_card")
+    return path
+
+
+def test_an_output_at_another_rate_plays_all_before_it_is_said_to_have():
+    with SoundCard(Settings()) as card:
+        assert card.sample_rate == 48000
+        card.play(np.full(24000, 0.5, np.float32), last=True)
+        assert card.unplayed_s == pytest.approx(0.5, abs=0.001)
+        heard = []
+        while card.unplayed_s:
+            heard.append(card.read())
+        heard.append(card.read())
+        assert np.count_nonzero(np.concatenate(heard) > 0.25) == pytest.approx(22050, abs=2)
+        assert card.overruns == 1  # The one that the input begins with.
+
+
+def test_a_stream_that_never_starts_is_tried_again_and_then_reported(dud_starts):
+    dud_starts.write_text("1")
+    SoundCard(Settings()).close()
+    dud_starts.write_text("11")
+    with pytest.raises(RadioError, match="audio output 'odd' opened but never started"):
+        SoundCard(Settings())
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "words"),
+    [
+        (Settings(channel=Channel.RIGHT), UsageError, "has no right channel"),
+        (Settings(rate_hz=8000), RadioError, "at 8000 Hz: Invalid sample rate"),
+        (Settings(output_device="usb"), UsageError, "no output device matches 'usb'"),
+    ],
+)
+def test_what_the_card_cannot_do_is_named(settings, error, words):
+    with pytest.raises(error, match=words):
+        SoundCard(settings)
+
+
+def test_a_station_that_only_receives_cannot_transmit():
+    settings = Settings(ptt="rts:no-such-port", output_device="no such card")
+    with open_station(Player, settings, transmit=False) as station:
+        station.step()
+    with SoundCard(settings, transmit=False) as card, pytest.raises(RadioError, match="only to"):
+        card.play(np.zeros(9, np.float32), last=True)
+
+
+def test_a_full_disk_ends_the_recording_but_not_the_station(tmp_path, caplog):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with open_station(Player, Settings(), record=tmp_path / "heard.wav") as station:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        try:
+            station.run(until=lambda: station.time_s > 0.2)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caplog.text.count("the recording has stopped") == 1
