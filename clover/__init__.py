@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from clover.radio.station import Station
     from clover.sim.channel import Channel, Fading, simulate_channel
     from clover.sim.pair import Pair
+    from clover.transfer.receiver import FileReceiver
+    from clover.transfer.sender import FileSender
 
 __all__ = [
     "Block",
@@ -32,6 +34,8 @@ __all__ = [
     "Demodulator",
     "Efficiency",
     "Fading",
+    "FileReceiver",
+    "FileSender",
     "Modem",
     "Modulation",
     "Modulator",
@@ -58,6 +62,8 @@ _HOMES = (
     "broadcast",
     "modem",
     "monitor",
+    "transfer.sender",
+    "transfer.receiver",
     "sim.channel",
     "sim.pair",
     "radio.station",
