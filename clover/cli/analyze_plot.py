@@ -124,7 +124,7 @@ def _draw_spectrum(axes: Axes, analysis: Analysis) -> None:
 
 
 def _draw_constellation(axes: Axes, analysis: Analysis) -> None:
-    axes.set(title="Constellation", aspect="equal")
+    axes.set(title="Constellation", aspect="equal", xticks=())
     if not (found := analysis.constellation()):
         return _say(axes, "no blocks")
     modulation, pulses = found

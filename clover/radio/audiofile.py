@@ -27,6 +27,7 @@ MAX_CHANNELS = 8
 """Each may need a demodulator of its own."""
 
 _COMPRESSED = {".flac": "FLAC", ".mp3": "MP3", ".ogg": "OGG"}
+_MAX_COMPRESSED_RATE = 192_000  # The Vorbis encoder crashes the process at far higher rates.
 _CHUNK_FRAMES = 16_384  # Written at a time, so that a long write needs no copy of it all.
 _MAX_SAMPLE = 2.0**32  # Unscaled PCM stays below it. Anything above is stray bytes read as a float.
 
@@ -105,6 +106,8 @@ class AudioWriter:
         piped = os.fspath(path) == STANDARD_STREAM
         self._name = "standard output" if piped else os.fspath(path)
         compressed = None if raw else _COMPRESSED.get(Path(path).suffix.lower())
+        if compressed and self.sample_rate > _MAX_COMPRESSED_RATE:
+            raise UsageError(f"above {_MAX_COMPRESSED_RATE} Hz only WAV can be written")
         self._encoder: soundfile.SoundFile | None = None
         with _naming_errors("write", self._name), ExitStack() as stack:
             target = sys.stdout.fileno() if piped else path

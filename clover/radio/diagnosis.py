@@ -131,7 +131,9 @@ def _other_mode(survey: Survey) -> Finding | None:
 
 
 def _noise() -> Finding:
-    return Finding(Cause.NO_SIGNAL, "no signal: only noise, or a wide mode that looks like noise")
+    return Finding(
+        Cause.NO_SIGNAL, "no signal stands above the noise, unless it is a wide, flat mode"
+    )
 
 
 def _windows(values: Reals, reach: int) -> Reals:

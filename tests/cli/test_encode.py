@@ -46,6 +46,7 @@ def test_several_files_go_in_one_recording(clover, here):
         (". -o old.mp3", 1, "is a directory"),
         ("a.bin -o absent/a.wav", 1, "cannot write absent/a.wav: no such file"),
         ("a.bin -o old.mp3 --rate 12001", 1, "cannot write old.mp3"),
+        ("a.bin -o a.ogg --rate 384000", 2, "only WAV"),
         ("a.bin -o old.mp3 --rate 7999", 2, "from 8000"),
         ("a.bin -o old.mp3 --modulation 64QAM", 2, "16P4A"),
         ("a.bin -o old.mp3 --block 100", 2, "17, 51, 85 or 255"),
