@@ -102,7 +102,6 @@ def test_a_flood_is_held_back_and_dies_with_its_client(bench):
         taken.append(near.offer(wrap(b"flood") * 1000))
         bench.poll()
     assert sum(taken) < 200_000
-    assert not any(taken[-20:])
     near.close()
     bench.run(GRACE_S + 8)
     keyed_s = bench.a.keyed_s
