@@ -31,13 +31,12 @@ _SLOTS = np.array([CLOVER_2000.slots, CLOVER_2000.slots[::-1]])  # Upright, inve
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES).astype(np.float32)
 
 THRESHOLD = 3.6
-"""Of a score from 0 to 8. Noise averages 1, and a sync at -7 dB SNR about 4.6."""
+"""Of a score from 0 to 8. Noise averages 1, and a sync at -7 dB SNR about 4.2."""
 
 _GUARD_HOPS = 10  # A sync's echoes in the score, on the other sideband too, lie this close to it.
 _STEP_HOPS = 32  # The least searched at once: smaller steps would be mostly overhead.
 _BATCH_HOPS = 64  # The most: larger ones would fall out of the cache.
 _SILENCE = 1e-30
-
 
 # (hops, bins): undoes the turning due to each bin's own offset, so that the same templates
 # (tones, fine offsets, frames) serve every bin.
@@ -97,12 +96,15 @@ class SyncSearch:
         """
         first = hop - _GUARD_HOPS
         explained, energy = self._correlate(first, 2 * _GUARD_HOPS + 1)
-        weighed = explained / energy * explained / energy.max(axis=(2, 3), keepdims=True)
-        fit = _sum_tones(weighed).transpose(0, 2, 3, 1).reshape(2, -1, len(_OFFSETS_HZ))
+        shares = explained / energy
+        score, fit = (
+            _sum_tones(values).transpose(0, 2, 3, 1).reshape(2, -1, len(_OFFSETS_HZ))
+            for values in (shares, shares * explained / energy.max(axis=(2, 3), keepdims=True))
+        )
         inverted, row, column = np.unravel_index(fit.argmax(), fit.shape)
         start = first + row + _vertex(fit[inverted, :, column], int(row))
         step_hz = _BIN_HZ / _FINE
-        offset_hz = _OFFSETS_HZ[column] + step_hz * _vertex(fit[inverted, row], int(column))
+        offset_hz = _OFFSETS_HZ[column] + step_hz * _vertex(score[inverted, row], int(column))
         time_s = (start + _SYNC_HOPS) * _HOP / RATE
         return Track(float(time_s), float(offset_hz), inverted=bool(inverted))
 
@@ -118,8 +120,9 @@ def _sum_tones(values: Reals) -> Reals:
 
 
 def _vertex(values: Reals, peak: int) -> float:
-    """How far from `peak` a parabola through it and its neighbours has its top."""
+    """How far from `peak` a parabola through it and its neighbours has its top, up to ±1."""
     if not 0 < peak < len(values) - 1:
         return 0.0
     before, at, after = values[peak - 1 : peak + 2].tolist()
-    return float((after - before) / (2 * (2 * at - before - after) + _SILENCE))
+    bend = max(2 * at - before - after, abs(after - before) / 2, _SILENCE)
+    return float((after - before) / (2 * bend))

@@ -17,11 +17,13 @@ RAMP_SAMPLES = 32
 
 _FRAME = PULSE_SAMPLES
 _SLOT = _FRAME // CLOVER_2000.tones
-_FLAT_HZ, _STOP_HZ = 970, 1060  # From the centre: the band filter's raised-cosine edge.
-_ROUNDS = 14
+# Raised-cosine band edges, from the centre: for the pulses, and for the peak cancelling, which
+# some data make so strong that none of it may lie outside the band.
+_EDGES_HZ = (970, 1060), (950, 1000)
+_ROUNDS = 14  # Of a descent on the power above the clip level. By then it has about settled.
 _STEP, _MOMENTUM = 2.0, 0.7  # As fast as the descent goes without ringing.
 _CLIP = 0.97  # Peaks approach this from above, so aim below 1 and leave the limiter little to do.
-_KNOT_SAMPLES = 32  # The limiter's gain changes slowly enough to keep within the spectrum mask.
+_KNOT_SAMPLES = 128  # The limiter's gain changes slowly enough to keep within the spectrum mask.
 
 
 def _shapes() -> Complexes:
@@ -48,18 +50,21 @@ def synthesise(symbols: Complexes) -> Complexes:
     clean = _overlap_add(padded * np.float32(np.sqrt(_SLOT)))
     size = scipy.fft.next_fast_len(len(padded) + 1, real=True) * _FRAME
     distance_hz = np.abs(np.fft.fftfreq(size, 1 / RATE) - CLOVER_2000.centre_hz)
-    response = _raised_cosine((_STOP_HZ - distance_hz) / (_STOP_HZ - _FLAT_HZ))
+    wide, narrow = (
+        _raised_cosine((stop - distance_hz) / (stop - flat)) for flat, stop in _EDGES_HZ
+    )
 
-    def in_band(signal: Complexes) -> Complexes:
+    def filtered(signal: Complexes, response: Reals) -> Complexes:
         return scipy.fft.ifft(scipy.fft.fft(signal, size) * response)[: len(signal)]
 
-    signal = in_band(clean)
+    signal = filtered(clean, wide)
     velocity = np.zeros_like(signal)
     for _ in range(_ROUNDS):
         ahead = signal + _MOMENTUM * velocity
         excess = np.asarray(ahead * (1 - _CLIP / np.maximum(np.abs(ahead), _CLIP)), np.complex64)
-        unseen = excess - _overlap_add(_match(excess))
-        velocity = _MOMENTUM * velocity - _STEP * in_band(unseen)
+        # Take from the excess what the matched filters would see, and undo what they already do.
+        unseen = excess - _overlap_add(_match(excess + (clean - ahead) / _STEP))
+        velocity = _MOMENTUM * velocity - _STEP * filtered(unseen, narrow)
         signal += velocity
     return _limit(signal)
 

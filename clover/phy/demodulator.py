@@ -47,7 +47,10 @@ class Demodulator:
         self._search = SyncSearch(self._history)
 
     def feed(self, samples: ArrayLike) -> list[Track]:
-        """Take more audio. Return a track for each sync found, at the first frame after it."""
+        """Take more audio. Return a track for each sync found, at the first frame after it.
+
+        A sync is reported within 0.11 s of its end, well before its control block is over.
+        """
         audio = as_audio(samples)
         self._history.forget_before(self._history.end - self._kept_samples)
         batch = _BATCH_S * self.sample_rate

@@ -10,7 +10,7 @@ from clover.phy.waveform import CLOVER_2000, Complexes, Integers, Reals
 LOOK_AHEAD_S = 0.004
 """How far past a block's last pulse the receiver looks, in case the pulses come late."""
 
-_LOOK_BACK_S = 0.012
+_LOOK_BACK_S = 0.012  # Or early: that audio costs no waiting.
 _SILENCE = 1e-30
 _PAD_SAMPLES = 2 * FRAME_SAMPLES  # Room for any correction to the timing.
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES)

@@ -14,8 +14,9 @@ class Measurement:
     """The quality of one block."""
 
     snr_db: float
-    """The block's mean power over the noise in 3 kHz."""
+    """The block's mean power over the noise in 3 kHz, interference and distortion included."""
     offset_hz: float
+    """How far the centre lay above where it should, in the middle of the block."""
     dispersion_deg: float
     """The RMS error of the change of phase from pulse to pulse."""
     doppler_spread_hz: float

@@ -12,10 +12,10 @@ from clover.phy.modulation import Modulation
 from clover.phy.smoothing import correlation
 from clover.phy.waveform import Complexes, Reals
 
-_TAPS = 32
-_SPREADS_HZ = (0.1, 0.5, 1.2, 3.5, 10.0)
-_PHASE_STATES = 4  # Within a step of phase. Eight gain under 0.1 dB.
-_LOST = np.float32(1e9)
+_TAPS = 32  # Half a second, which leaves a steady gain 15 dB less noisy than one pulse.
+_SPREADS_HZ = (0.1, 0.5, 1.2, 3.5, 10.0)  # From a steady path to flutter.
+_PHASE_STATES = 4  # Within a step of phase. More cost much and gain little.
+_LOST = np.float32(1e9)  # The cost of a state that no branch reaches.
 _TINY = np.float32(1e-9)
 
 # A predictor is made for the SNR at which its modulation starts to work: with more, any predictor
