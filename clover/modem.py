@@ -208,9 +208,19 @@ class Modem:
     def read(self) -> bytes:
         """The bytes received since the last call."""
         with self._lock:
-            data = bytes(self._link.received)
-            self._link.received.clear()
+            data = bytes(self._link.received.data)
+            self._link.received.data.clear()
             return data
+
+    @property
+    def paused(self) -> bool:
+        """While this is set, or 4 MiB lie unread, the other station is asked to hold its bytes."""
+        return self._link.received.paused
+
+    @paused.setter
+    def paused(self, on: bool) -> None:
+        with self._lock:
+            self._link.received.paused = on
 
     @property
     def pending(self) -> int:

@@ -3,7 +3,6 @@
 import random
 import threading
 from collections import deque
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,34 +15,12 @@ from clover.phy.audio import as_audio, check_rate
 from clover.phy.burst import MAX_LEADER_FRAMES
 from clover.phy.busy import BusyDetector
 from clover.phy.modulator import Modulator, burst_s
+from clover.phy.playout import Playout
 from clover.phy.waveform import Audio
 
 HOLD_OFF_S = (1.0, 2.0)
 """After a signal the channel must stay clear for a random time in this range: longer than the
 turnaround of a link, and different for two stations that are both waiting."""
-
-
-class _Outgoing:
-    """The audio of one file, made as it is needed."""
-
-    def __init__(self, pieces: Iterator[Audio], length: int) -> None:
-        self._pieces = pieces
-        self._piece: Audio | None = np.zeros(0, np.float32)
-        self.length = length
-        self.sent = 0
-
-    @property
-    def done(self) -> bool:
-        return self._piece is None
-
-    def play(self, out: Audio) -> None:
-        """Fill `out`, or as much of it as there is audio left."""
-        while self._piece is not None and len(out):
-            count = min(len(out), len(self._piece))
-            out[:count], out = self._piece[:count], out[count:]
-            rest = self._piece[count:]
-            self._piece = rest if len(rest) else next(self._pieces, None)
-            self.sent += count
 
 
 class Broadcaster:
@@ -74,7 +51,9 @@ class Broadcaster:
         self._receiver = BroadcastReceiver(sample_rate, repeats=True) if receive else None
         self._random = random.Random(seed)
         self._hold_off_s = 0.0
-        self._queue: deque[_Outgoing] = deque()
+        self._queue: deque[Plan] = deque()
+        self._playout = Playout()
+        self._sent_samples = 0  # Of the first file in the queue.
         self._received: list[ReceivedFile] = []
         self._lock = threading.RLock()
 
@@ -87,7 +66,10 @@ class Broadcaster:
     def progress(self) -> float:
         """How much of the current file has been sent, from 0 to 1."""
         with self._lock:
-            return min(1.0, self._queue[0].sent / self._queue[0].length) if self._queue else 0.0
+            if not self._playout.playing:
+                return 0.0
+            length_s = burst_s(MAX_LEADER_FRAMES + self._queue[0].frames)
+            return min(1.0, self._sent_samples / self.sample_rate / length_s)
 
     @property
     def busy(self) -> bool:
@@ -98,15 +80,14 @@ class Broadcaster:
     def send(self, data: bytes, name: str = "") -> None:
         """Queue a file. A leader before it gives the transmitter time to key."""
         plan = Plan(name, data, self._settings)
-        pieces = self._modulator.burst(plan.sections(), MAX_LEADER_FRAMES)
-        length = round(burst_s(MAX_LEADER_FRAMES + plan.frames) * self.sample_rate)
         with self._lock:
-            self._queue.append(_Outgoing(pieces, length))
+            self._queue.append(plan)
 
     def abort(self) -> None:
         """Stop transmitting, and drop all that is queued."""
         with self._lock:
             self._queue.clear()
+            self._playout.stop()
 
     def received(self) -> list[ReceivedFile]:
         """The whole files heard since the last call. One that is sent twice comes twice."""
@@ -123,18 +104,18 @@ class Broadcaster:
                 return tx
             if self._receiver:
                 self._received += self._receiver.feed(tx if self.ptt else audio)
-            if self.ptt:
-                self.ptt = bool(self._queue and self._queue[0].sent)
-            else:
-                is_clear = self._listen(audio)
-                self.ptt = bool(self._queue) and (is_clear or not self._wait_for_clear)
-                if self.ptt:
-                    self._detector = BusyDetector(self.sample_rate)
-            if self.ptt:
-                self._queue[0].play(tx)
-                if self._queue[0].done:
-                    self._queue.popleft()
+            if not self.ptt and (self._listen(audio) or not self._wait_for_clear) and self._queue:
+                self._start(self._queue[0])
+            self.ptt = self._playout.fill(tx)
+            self._sent_samples += len(tx)
+            if self.ptt and not self._playout.playing:
+                self._queue.popleft()
         return tx
+
+    def _start(self, plan: Plan) -> None:
+        self._playout.start(self._modulator.burst(plan.sections(), MAX_LEADER_FRAMES))
+        self._sent_samples = 0
+        self._detector = BusyDetector(self.sample_rate)
 
     def _listen(self, audio: Audio) -> bool:
         """Whether the channel has been clear for long enough."""

@@ -1,13 +1,12 @@
 """Audio to files."""
 
-from collections import deque
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from clover.errors import UsageError
-from clover.events import Event
+from clover.events import Event, EventLog
 from clover.link.broadcast.assembly import ReceivedFile
 from clover.link.broadcast.collector import MAX_FILE_BYTES, MAX_FILES, MAX_MEMORY_BYTES, Collector
 from clover.link.broadcast.listener import HISTORY_S, BroadcastListener
@@ -18,9 +17,6 @@ from clover.phy.waveform import CLOVER_2000, Audio
 
 STEP_S = 0.25
 """Audio is worked on in steps of this length however it is fed, so the results are the same."""
-
-MAX_EVENTS = 2000
-"""Events kept for a caller that never asks for them: each block's holds its constellation."""
 
 
 class Listener(Protocol):
@@ -58,7 +54,7 @@ class BroadcastReceiver:
             raise UsageError("limits on bytes cannot be negative, and max_files is at least 1")
         self._centre_hz = centre_hz
         self._collector = Collector(max_file_bytes, max_memory_bytes, max_files, repeats=repeats)
-        self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self._events = EventLog()
         self._start(self._new_demodulator(sample_rate))
 
     @property
@@ -100,10 +96,8 @@ class BroadcastReceiver:
         return self.next_recording(self.sample_rate) + self._collector.give_up()
 
     def events(self) -> list[Event]:
-        """The events since the last call: the latest MAX_EVENTS, if there were more."""
-        events = list(self._events)
-        self._events.clear()
-        return events
+        """The events since the last call. Of very many, only the latest are kept."""
+        return self._events.take()
 
     def other_listeners(self, demodulator: Demodulator) -> list[Listener]:
         """For a subclass: more listeners to share the demodulator of each recording."""
@@ -131,7 +125,8 @@ class BroadcastReceiver:
 
     def _gather_events(self) -> None:
         for listener in self._listeners:
-            self._events.extend(listener.events())
+            for event in listener.events():
+                self._events.add(event)
 
 
 def decode(

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from clover.cli.notices import Notices
     from clover.radio.station import Station
 
-PATIENCE_S = 120
-"""How long a busy channel is waited for."""
+PATIENCE_S = 180
+"""How long a busy channel is waited for: as long as a call waits."""
 
 
 @with_radio(LINK, TRANSMIT)

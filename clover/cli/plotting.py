@@ -43,7 +43,7 @@ def check_plot(path: Path) -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise CloverError("--plot needs matplotlib: pip install 'clover2000[plot]'") from None
+        raise CloverError("--plot needs matplotlib: pip install matplotlib") from None
 
 
 @contextmanager

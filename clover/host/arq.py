@@ -17,9 +17,8 @@ log = logging.getLogger(__name__)
 MAX_LINE_BYTES = 256
 COMMAND_BYTES, DATA_BYTES = 256, 8 << 10
 """The most that one poll takes from each port. The worst of either costs a few milliseconds."""
-MAX_HELD_BYTES = 1 << 20
-"""Received bytes kept for a host that does not take them: over an hour of the fastest mode.
-Nothing can tell the other station to pause, so beyond this the link is aborted."""
+MAX_HELD_BYTES = 64 << 10
+"""Received bytes kept for a host that does not take them. Then the other station must pause."""
 HEARTBEAT_S = 60
 BUFFER_S = 20
 """A count that has not changed is repeated: Pat fails a write after 60 s without one."""
@@ -133,11 +132,7 @@ class ArqService:
         """Pass received bytes on. Returns whether any were, or still are, on their way."""
         if host.tnc.phase is not Phase.IDLE:
             host.held += received
-        if len(host.held) > MAX_HELD_BYTES:
-            self._data.complain("aborted the link: the host has stopped reading its data")
-            host.tnc.abort()
-            host.held.clear()
-            self._data.dismiss()
+        self.modem.paused = len(host.held) >= MAX_HELD_BYTES
         if not (data := self._data.client):
             return False
         delivering = bool(host.held) or data.is_behind

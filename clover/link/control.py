@@ -15,6 +15,7 @@ CHAT_OFFSETS = 8
 """Chat starts at the acknowledged point, at most CHAT_BYTES behind the receiver: 3 bits tell."""
 MAX_STRETCH = 31
 _LOWEST_SNR_DB, _HIGHEST_SNR_DB = -16, 47
+_PAUSE = len(MODES)
 
 T = TypeVar("T")
 
@@ -36,14 +37,16 @@ class Advice:
 
     mode: Mode = MODES[0]
     snr_db: float = _LOWEST_SNR_DB
+    pause: bool = False
+    """It can take no bytes for now. On the air this stands in place of the mode."""
 
     def values(self) -> tuple[int, int]:
         snr_db = min(max(round(self.snr_db), _LOWEST_SNR_DB), _HIGHEST_SNR_DB)
-        return MODES.index(self.mode), snr_db - _LOWEST_SNR_DB
+        return _PAUSE if self.pause else MODES.index(self.mode), snr_db - _LOWEST_SNR_DB
 
     @classmethod
     def parse(cls, mode: int, snr: int) -> "Advice":
-        return cls(_option(MODES, mode) or MODES[0], snr + _LOWEST_SNR_DB)
+        return cls(_option(MODES, mode) or MODES[0], snr + _LOWEST_SNR_DB, mode == _PAUSE)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The two byte streams of a link, and what goes in each burst to keep them moving."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from clover.link.bursts import fill
 from clover.link.control import CHAT_BYTES, CHAT_OFFSETS, Advice, Chat, Report
@@ -8,11 +9,25 @@ from clover.link.modes import Limits
 from clover.link.stream import Inbox, Outbox, Segment
 from clover.phy.burst import MAX_LEADER_FRAMES
 
+MAX_UNREAD_BYTES = 4 << 20
+
+
+@dataclass
+class Received:
+    """Bytes that are in order and wait to be read. They outlast their link."""
+
+    data: bytearray = field(default_factory=bytearray)
+    paused: bool = False
+
+    @property
+    def is_full(self) -> bool:
+        return self.paused or len(self.data) >= MAX_UNREAD_BYTES
+
 
 class Exchange:
     """One station's side of the data on a link. It knows nothing of time."""
 
-    def __init__(self, limits: Limits, outbox: Outbox, received: bytearray) -> None:
+    def __init__(self, limits: Limits, outbox: Outbox, received: Received) -> None:
         self.outbox = outbox
         self.inbox = Inbox()
         self.peer_advice: Advice | None = None
@@ -28,6 +43,15 @@ class Exchange:
         self._limits = limits
         self._received = received
 
+    @property
+    def can_send(self) -> bool:
+        """There are bytes to send, and the other station has not asked for a pause."""
+        return bool(self.outbox) and not (self.peer_advice and self.peer_advice.pause)
+
+    @property
+    def expects_data(self) -> bool:
+        return not (self.peer_drained or self._received.is_full)
+
     def take_control(self, control: Report | Chat) -> None:
         if not self.outbox.accept(control.receipt):
             return
@@ -42,20 +66,20 @@ class Exchange:
             self.leader_frames = control.leader_frames
 
     def take_segments(self, segments: Sequence[Segment]) -> None:
-        for segment in segments:
-            self._received += self.inbox.put(segment)
+        if not self._received.is_full:
+            self._received.data += b"".join(map(self.inbox.put, segments))
 
     def compose(
         self, frames: int, advice: Advice, closing: bool, leader_frames: int, stretch: int
     ) -> tuple[Report | Chat, list[Segment]]:
         """The next control block, and data to follow it for at most so many frames."""
-        receipt = self.inbox.receipt()
-        if 0 < len(self.outbox) <= CHAT_BYTES and not self.inbox.has_gaps:
+        receipt, advice = self.inbox.receipt(), replace(advice, pause=self._received.is_full)
+        if self.can_send and len(self.outbox) <= CHAT_BYTES and not self.inbox.has_gaps:
             rest = self.outbox.peek()
             self.outbox.mark_sent([rest])
             return Chat(receipt, advice, closing, rest.offset % CHAT_OFFSETS, rest.data), []
         mode = self._limits.apply((self.peer_advice or Advice()).mode)
-        layout, segments = fill(self.outbox, mode, self._limits, frames)
+        layout, segments = fill(self.outbox, mode, self._limits, frames if self.can_send else 0)
         self.blocks_sent += len(segments)
         self.blocks_repeated += sum(segment.offset < self.outbox.sent for segment in segments)
         self.outbox.mark_sent(segments)

@@ -256,11 +256,11 @@ class Session:
         if self.source.is_callee or self.phase is not Phase.LINKED:
             return False
         exchange = self.exchange
-        idle = exchange.peer_drained and not (exchange.outbox or self._is_finished())
+        idle = not (exchange.can_send or exchange.expects_data or self._is_finished())
         return idle and now > self._moved_s + IDLE_AFTER_S and now < self._heard_s + IDLE_GAP_S
 
     def _check_limits(self, now: float) -> None:
-        if not self.exchange.outbox or self.phase is not Phase.LINKED:
+        if not self.exchange.can_send or self.phase is not Phase.LINKED:
             self._drained_s = now
         silence_s = now - self._heard_s
         if self.phase is Phase.WAITING:

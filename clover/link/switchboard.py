@@ -13,7 +13,7 @@ from clover.link.adaptation import Adviser
 from clover.link.bursts import Arrival, Burst, Source
 from clover.link.callsign import spell
 from clover.link.control import LINK_BITS, Handshake, Kind
-from clover.link.exchange import Exchange
+from clover.link.exchange import Exchange, Received
 from clover.link.fields import FORMAT_VERSION
 from clover.link.pacing import FRAME_S, cycle_frames
 from clover.link.receiver import Wanted
@@ -51,7 +51,7 @@ class Switchboard:
         self.party = party
         self.listening = False
         self.aliases: frozenset[str] = frozenset()
-        self.received = bytearray()
+        self.received = Received()
         self.session: Session | None = None
         """The link that is up, or else the last one."""
         self._previous: Session | None = None  # It may still owe a goodbye.

@@ -29,6 +29,8 @@ STOPPED_S = 1.2
 """A stream that has not called back for this long is dead; the radio must unkey within 2 s."""
 START_S = 4.0
 """An idle PulseAudio device can take 2 s to wake."""
+OPEN_S = 20.0
+"""A sound system that has not answered in this time has hung."""
 BACKLOG_S = 10.0
 """Input that nobody has read for this long is too old to answer, and is dropped."""
 MAX_DELAY_S = 1.0
@@ -203,10 +205,9 @@ def serve_streams() -> None:
     requests, reports = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Drivers print.
     try:
-        try:
-            _serve(requests, reports)
-        except CloverError as error:
-            _send(reports, error)
+        _serve(requests, reports)
+    except CloverError as error:
+        _give_up(reports, error)
     except Exception:
         traceback.print_exc()
     finally:
@@ -215,6 +216,9 @@ def serve_streams() -> None:
 
 def _serve(requests: IO[bytes], reports: IO[bytes]) -> None:
     settings, transmit = pickle.load(requests)
+    hung = RadioError("the sound system does not answer")
+    deadline = threading.Timer(OPEN_S, _give_up, (reports, hung))
+    deadline.start()
     devices = list_devices()
     source = _Input(devices, settings)
     sink = _Output(devices, settings) if transmit else None
@@ -224,6 +228,7 @@ def _serve(requests: IO[bytes], reports: IO[bytes]) -> None:
         stream.start()
     for stream in streams:
         stream.await_callback()
+    deadline.cancel()
     source.read()
     _send(reports, (source.format, sink and sink.format))
     while True:
@@ -245,6 +250,13 @@ def _obey(requests: IO[bytes], sink: _Output | None) -> None:
                 sink.discard()
             elif sink:
                 sink.play(*request)
+    finally:
+        os._exit(0)
+
+
+def _give_up(reports: IO[bytes], error: CloverError) -> None:
+    try:
+        _send(reports, error)
     finally:
         os._exit(0)
 

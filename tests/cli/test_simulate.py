@@ -85,4 +85,4 @@ def test_bad_input_gets_one_line(clover, file, monkeypatch, words, status, cause
 
 def test_plot_says_how_to_get_matplotlib(clover, file, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert clover("simulate", file, "--plot", "p.png").is_one_line(1, "clover2000[plot]")
+    assert clover("simulate", file, "--plot", "p.png").is_one_line(1, "pip install matplotlib")

@@ -156,13 +156,20 @@ def test_disconnected_waits_for_a_slow_reader(bench):
     assert len(far_data.received) == 300_000
 
 
-def test_a_host_that_never_reads_its_data_loses_the_link(bench, caplog):
-    control, _, far_control, far_data = bench.link()
+def test_a_host_that_stops_reading_its_data_pauses_the_other_station(bench):
+    _, data, _, far_data = bench.link()
     far_data.reading = False
-    flood(bench, arq.MAX_HELD_BYTES + 1)
-    bench.expect(control, "DISCONNECTED")
-    bench.expect(far_control, "DISCONNECTED")
-    assert "stopped reading" in caplog.text
+    flood(bench, backlog := 5 * arq.MAX_HELD_BYTES)
+    bench.run(3)
+    data.send(b"held back")
+    bench.run(8)
+    assert (bench.a.modem.connected, bench.a.modem.pending) == (True, 9)
+    del bench.b.modem.read
+    far_data.reading = True
+    deadline = time.monotonic() + PATIENCE_S
+    while far_data.received != bytes(backlog) + b"held back":
+        assert time.monotonic() < deadline
+        bench.run(0.1)
 
 
 def test_data_waits_for_a_data_socket_that_is_opened_again(bench):

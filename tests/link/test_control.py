@@ -19,7 +19,7 @@ quick = settings(derandomize=True, max_examples=300, deadline=None)
         Report(Receipt(4095, 0xABCDE), Advice(MODES[3], -16), True, False, None, 14, 31),
         Report(Receipt(0), Advice(), False, True, Layout(MODES[14], 255, 6), 0, 0),
         Chat(Receipt(17), Advice(MODES[1], 3), True, 7, b"\0"),
-        Chat(Receipt(17), Advice(), False, 0, b"73!\xff"),
+        Chat(Receipt(17), Advice(pause=True), False, 0, b"73!\xff"),
     ],
 )
 def test_control_blocks_come_back_as_they_went(control):

@@ -48,7 +48,7 @@ class End:
         self.board.outbox.write(data)
 
     def is_sending(self, start_s, end_s):
-        return any(begin < end_s and start_s < finish for begin, finish in self.spoken[-3:])
+        return any(begin <= end_s and start_s < finish for begin, finish in self.spoken[-3:])
 
     def of(self, kind):
         return [event for event in self.events if isinstance(event, kind)]
@@ -113,8 +113,10 @@ def random_link(seed):
         if not end.of(Disconnected):
             size = rng.choice([1, 2, 3, 4, 5, 26, 150, 226, rng.randrange(4000)])
             end.write(rng.choice([rng.randbytes(size), bytes(size)]))
+        end.board.received.paused = rng.random() < 0.2
         for _ in range(rng.randrange(40)):
             air.tick()
+        end.board.received.paused = False
 
     fate = rng.choice(["close", "close", "close", "abort", "dead path"])
     actor = rng.choice(ends) if air.b.board.live else air.a
@@ -137,7 +139,7 @@ def random_link(seed):
         air.run_until_silent(3000)
 
     for sender, receiver in (ends, ends[::-1]):
-        got = bytes(receiver.board.received)
+        got = bytes(receiver.board.received.data)
         assert sender.written.startswith(got)
         assert len(sender.of(Disconnected)) == (sender is air.a or len(sender.of(Connected)))
         for ending in sender.of(Disconnected):
@@ -161,7 +163,7 @@ def test_offsets_wrap():
     air.a.write(air.rng.randbytes(2 * OFFSETS + 1000))
     air.a.board.disconnect()
     air.run_until_silent(5000)
-    assert air.b.board.received == air.a.written
+    assert air.b.board.received.data == air.a.written
 
 
 def test_a_path_that_carries_only_control_blocks_is_given_up():
@@ -169,6 +171,24 @@ def test_a_path_that_carries_only_control_blocks_is_given_up():
     air.a.write(bytes(1000))
     air.run_until_silent(200)
     assert [end.of(Disconnected)[0].failed for end in (air.a, air.b)] == [True, True]
+
+
+@pytest.mark.parametrize("size", [3, 5000])
+def test_a_pause_holds_the_bytes_back_for_as_long_as_it_takes(size):
+    air = Air(4, control_loss=0.1, data_loss=0)
+    for end in (air.a, air.b):
+        end.board.received.paused = True
+        end.write(air.rng.randbytes(size))
+    air.a.board.disconnect()
+    while air.now < 400:
+        air.tick()
+    for end in (air.a, air.b):
+        assert end.board.live
+        assert not end.board.received.data
+        assert end.board.status.blocks_sent <= 14
+        end.board.received.paused = False
+    air.run_until_silent(600)
+    assert (air.a.board.received.data, air.b.board.received.data) == (air.b.written, air.a.written)
 
 
 def test_two_full_queues_take_every_other_frame():
