@@ -10,7 +10,7 @@ from clover.phy.noise import CANCELLING_LEAK, FLOOR, noise_map
 from clover.phy.smoothing import Smoother, doppler_spread_hz
 from clover.phy.waveform import Complexes, Reals
 
-_FITS, _PASSES = 2, 2  # Models of the path, and passes with each. More gain next to nothing.
+_FITS, _PASSES = 2, 3  # Models of the path, and passes with each. More gain under 0.1 dB.
 _POOLED_POWER = 0.3  # The share of a tone's expected power that is taken from all the tones.
 _SLIP_VARIANCE = 3.0  # A prediction, which is what slips, errs this much more than a smoothed gain.
 _LEAST_EVEN_SHARE = 0.2  # Of the noise, however much of it the peak cancelling could explain.

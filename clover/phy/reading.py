@@ -24,6 +24,7 @@ _LEAST_SNR = 1e-3
 _TRELLIS_FRAMES = 96  # A longer search would make the answer late, and gains little below 8 phases.
 _TRELLIS_SLIPS = 0.003  # With a mean chance of a slip below this, it has nothing to mend.
 _TRELLIS_SNR = 2.0  # With a mean SNR below this, nothing can be mended.
+_TRELLIS_VOTES = 2  # Against one for decision feedback, which slips more often but elsewhere.
 
 
 class Reading:
@@ -68,7 +69,8 @@ class Reading:
             and path.combined()[1].mean() > _TRELLIS_SNR
         ):
             decisions = search.by_trellis(pulses[0], self._modulation, path.spread_hz)
-            yield self._soft(self._cohere(pulses, decisions)[1])
+            phase, level = self._cohere(pulses, decisions)[1]
+            yield self._soft((_TRELLIS_VOTES * phase + steps[0], _TRELLIS_VOTES * level + steps[1]))
 
     def finish(self, codeword: bytes | None) -> tuple[Measurement, Track]:
         """Measure the block, and return the track at its end (or its start, if read backward).
