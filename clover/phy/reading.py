@@ -24,7 +24,7 @@ _LEAST_SNR = 1e-3
 _TRELLIS_FRAMES = 96  # A longer search would make the answer late, and gains little below 8 phases.
 _TRELLIS_SLIPS = 0.003  # With a mean chance of a slip below this, it has nothing to mend.
 _TRELLIS_SNR = 2.0  # With a mean SNR below this, nothing can be mended.
-_TRELLIS_VOTES = 2  # Against one for decision feedback, which slips more often but elsewhere.
+_TRELLIS_VOTES = 5  # Against one for decision feedback, which slips more often but elsewhere.
 
 
 class Reading:
