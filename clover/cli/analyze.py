@@ -129,7 +129,7 @@ def _show_summary(analysis: "Analysis", name: str, as_json: bool) -> str:
             as_json,
             type="file",
             name=file.name,
-            bytes=len(file.data),
+            size=len(file.data),
             complete=file.complete,
             missing=file.missing,
         )

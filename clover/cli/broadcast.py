@@ -40,7 +40,7 @@ def broadcast(
     from clover.broadcast import Broadcaster, duration_s
     from clover.cli.notices import Notices
 
-    files = [(path.name, encode._read(path)) for path in paths]
+    files = [(path.name, encode.read_input(path)) for path in paths]
     coding: dict[str, Any] = {
         "modulation": modulation,
         "efficiency": efficiency,
@@ -62,7 +62,7 @@ def broadcast(
                     station.step()
                     notices.watch(station)
                     show(station.time_s - start_s)
-            fields = {"name": name, "bytes": len(data), "duration_s": length_s}
+            fields = {"name": name, "size": len(data), "duration_s": length_s}
             output.result(f"sent: {name} ({size})", as_json, type="broadcast", **fields)
         _sign_off(station, radio)
 

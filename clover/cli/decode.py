@@ -139,7 +139,7 @@ def keep_file(file: "ReceivedFile", folder: Path, as_json: bool) -> None:
             type="file",
             name=file.name,
             path=path,
-            bytes=len(file.data),
+            size=len(file.data),
             complete=file.complete,
             missing=file.missing,
         )

@@ -48,7 +48,7 @@ def encode(
     if name is not None and len(paths) > 1:
         raise UsageError("--name is for one file only")
     check_target(target, paths)
-    files = [(name or ("stdin" if path == PIPE else path.name), _read(path)) for path in paths]
+    files = [(name or ("stdin" if path == PIPE else path.name), read_input(path)) for path in paths]
     settings = modulation, efficiency, sample_rate
     total_s = duration_s(files, *settings, block=block, redundancy=redundancy)
     with (
@@ -69,13 +69,13 @@ def encode(
             type="audio",
             path=target,
             files=len(files),
-            bytes=size,
+            size=size,
             duration_s=writer.frames / sample_rate,
             sample_rate=sample_rate,
         )
 
 
-def _read(path: Path) -> bytes:
+def read_input(path: Path) -> bytes:
     """A file's bytes, unless there are more than receivers take."""
     from clover.link.broadcast.collector import MAX_FILE_BYTES
 

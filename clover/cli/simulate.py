@@ -158,7 +158,7 @@ def _conclude(transfer: "SimulatedTransfer", folder: Path | None, seed: int, as_
         verified=verified,
         files=len(results),
         identical=same,
-        bytes=moved,
+        size=moved,
         air_bytes=progress.air_bytes,
         connect_s=history.connected_s,
         transfer_s=history.settled_s,

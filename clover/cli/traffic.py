@@ -81,7 +81,7 @@ class Traffic:
                 self._show_text(time_s, sender, lines.feed(data, self._time_s))
             case Overheard(time_s, sender, data):
                 size = output.counted(len(data), "byte")
-                self._line(time_s, f"{sender} sends {size}", "data", sender=sender, bytes=len(data))
+                self._line(time_s, f"{sender} sends {size}", "data", sender=sender, size=len(data))
             case BlockHeard():
                 self.heard_any |= event.decoded
                 if self._blocks:
@@ -124,7 +124,7 @@ class Traffic:
             "file",
             name=file.name,
             path=path,
-            bytes=len(file.data),
+            size=len(file.data),
             complete=file.complete,
             missing=file.missing,
         )

@@ -104,7 +104,7 @@ class Adviser:
         times_s = block.time_s + np.arange(len(tone_snr)) * CELL_FRAMES * CLOVER_2000.frame_s
         recent = self._times_s > block.time_s - HISTORY_S
         self._times_s = np.concatenate([self._times_s[recent], times_s])
-        peak_snr = tone_snr * _ratio(crest_db(block.modulation))
+        peak_snr = tone_snr / _ratio(block.modulation.drive_db)
         self._peak_snr = np.concatenate([self._peak_snr[recent], peak_snr])
 
     def _learn(self, block: BlockHeard) -> None:
@@ -141,7 +141,7 @@ class Adviser:
 
 def _block_errors(modulation: Modulation, peak_snr: Reals) -> Reals:
     """(2, cells): the share of wrong bytes in a block centred on each cell, alone and repeated."""
-    snr = peak_snr / _ratio(crest_db(modulation))
+    snr = peak_snr * _ratio(modulation.drive_db)
     rates = byte_error_rate(modulation, np.stack([snr, snr * REPEAT_GAIN])).mean(axis=2)
     cells = len(snr)
     span = min(round(modulation.frames(FULL_BLOCK) / CELL_FRAMES), cells)

@@ -23,7 +23,7 @@ def test_a_folder_crosses_a_fading_path(clover, tmp_path):
     *results, summary = run.records
     assert (run.status, contents(out)) == (0, files)
     assert [result["outcome"] for result in results] == ["delivered"] * 3
-    assert (summary["verified"], summary["identical"], summary["bytes"]) == (True, 3, 1800)
+    assert (summary["verified"], summary["identical"], summary["size"]) == (True, 3, 1800)
     assert "connected to N0BBB" in run.err
     audio, rate = soundfile.read(wav)
     assert len(audio) / rate == pytest.approx(summary["total_s"])
