@@ -1,7 +1,7 @@
 """Enums that users may also spell out, in any case."""
 
 from enum import StrEnum
-from typing import NoReturn, Self
+from typing import Self
 
 from clover.errors import UsageError
 
@@ -10,7 +10,7 @@ class Choice(StrEnum):
     """A named option: `Modulation("qpsm")` is `Modulation.QPSM`."""
 
     @classmethod
-    def _missing_(cls, value: object) -> Self | NoReturn:
+    def _missing_(cls, value: object) -> Self:
         for member in cls:
             if member.lower() == str(value).lower():
                 return member
