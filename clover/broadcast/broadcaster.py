@@ -37,6 +37,7 @@ class Broadcaster:
         efficiency: str = "robust",
         block: int = 255,
         redundancy: float = 0,
+        callsign: str | None = None,
         wait_for_clear: bool = True,
         receive: bool = False,
         seed: int | None = None,
@@ -44,7 +45,7 @@ class Broadcaster:
         self.sample_rate = check_rate(sample_rate)
         self.ptt = False
         """True if the samples just returned need the transmitter keyed."""
-        self._settings = parse_settings(modulation, efficiency, block, redundancy)
+        self._settings = parse_settings(modulation, efficiency, block, redundancy, callsign)
         self._wait_for_clear = wait_for_clear
         self._modulator = Modulator(sample_rate)
         self._detector = BusyDetector(sample_rate)

@@ -22,16 +22,16 @@ def encode(
     *,
     block: int = 255,
     redundancy: float = 0,
+    callsign: str | None = None,
 ) -> Audio:
     """The audio of a broadcast of one file.
 
     `block` is 17, 51, 85 or 255 bytes, though a file that fits in one shorter block goes in that.
     `redundancy` adds so many percent of repair blocks, each of which can replace any lost block.
+    With a `callsign`, the broadcast says who sent it.
     """
-    pieces = encode_stream(
-        [(name, data)], modulation, efficiency, sample_rate, block=block, redundancy=redundancy
-    )
-    return np.concatenate(list(pieces))
+    plan = Plan(name, data, parse_settings(modulation, efficiency, block, redundancy, callsign))
+    return np.concatenate(list(Modulator(sample_rate).burst(plan.sections())))
 
 
 def encode_stream(
@@ -42,9 +42,10 @@ def encode_stream(
     *,
     block: int = 255,
     redundancy: float = 0,
+    callsign: str | None = None,
 ) -> Iterator[Audio]:
     """The audio of (name, data) pairs in one burst, piece by piece. Any error is raised at once."""
-    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy))
+    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy, callsign))
     return Modulator(sample_rate).burst(section for plan in plans for section in plan.sections())
 
 
@@ -56,15 +57,19 @@ def duration_s(
     *,
     block: int = 255,
     redundancy: float = 0,
+    callsign: str | None = None,
 ) -> float:
     """The length of what `encode_stream` would give, without making it."""
     check_rate(sample_rate)
-    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy))
+    plans = _plans(files, parse_settings(modulation, efficiency, block, redundancy, callsign))
     return burst_s(sum(plan.frames for plan in plans))
 
 
-def parse_settings(modulation: str, efficiency: str, block: int, redundancy: float) -> Settings:
-    return Settings(Modulation(modulation), BlockFormat(block, Efficiency(efficiency)), redundancy)
+def parse_settings(
+    modulation: str, efficiency: str, block: int, redundancy: float, callsign: str | None
+) -> Settings:
+    format = BlockFormat(block, Efficiency(efficiency))
+    return Settings(Modulation(modulation), format, redundancy, callsign)
 
 
 def _plans(files: Iterable[tuple[str, bytes]], settings: Settings) -> list[Plan]:

@@ -7,7 +7,7 @@ from clover.broadcast import BroadcastReceiver, decode, duration_s, encode, enco
 from clover.coding.control_block import PUBLIC, encode_control
 from clover.coding.formats import BLOCK_SIZES, BlockFormat, Efficiency
 from clover.errors import AudioError, UsageError
-from clover.events import BlockHeard, UnknownVersion, WrongSideband
+from clover.events import BlockHeard, Identified, UnknownVersion, WrongSideband
 from clover.link.broadcast.layout import Role
 from clover.link.broadcast.plan import Plan, Settings
 from clover.link.fields import pack
@@ -226,3 +226,17 @@ def test_bad_arguments_are_named(options, cause):
 def test_bad_audio_is_named():
     with pytest.raises(AudioError, match="NaN"):
         decode([0.0, np.nan])
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_callsign_is_told_once_however_late_the_start(late):
+    audio = encode(DATA[:900], "a.bin", "16P4A", callsign="oe/k9bbb/p")
+    (file,), events = receive(audio[len(audio) // 2 * late :])
+    assert (file.name, file.complete) == ("a.bin", not late)
+    assert [event.callsign for event in events if isinstance(event, Identified)] == ["OE/K9BBB/P"]
+
+
+def test_passes_from_different_stations_combine():
+    first, second = (encode(DATA[:900], "a.bin", "16P4A", callsign=call) for call in ("W1X", None))
+    cut = len(first) * 2 // 3
+    assert_whole(decode(np.concatenate([first[:cut], np.zeros(8000), second[-cut:]])), DATA[:900])

@@ -1,10 +1,11 @@
-"""What a broadcast says of its file: the size, the name and a digest."""
+"""What a broadcast says of its file (the size, the name and a digest) and of its sender."""
 
 import hashlib
 from dataclasses import dataclass, field
 from typing import Self
 
 from clover.link.broadcast.layout import HEADER_FORMAT
+from clover.link.callsign import is_callsign
 
 MAX_NAME_BYTES = 255
 ID_BYTES = 3
@@ -50,6 +51,17 @@ class Header:
 def announced_blocks(first_part: bytes) -> int:
     """`Header.blocks`, which a listener needs even if it misses the rest."""
     return int.from_bytes(first_part[:2])
+
+
+def callsign_part(callsign: str) -> bytes:
+    """The payload of a block that follows the header's. Each can be read without the other."""
+    return callsign.upper().encode().ljust(HEADER_FORMAT.payload_bytes, b"\0")
+
+
+def announced_callsign(part: bytes) -> str | None:
+    """None if the block holds anything else. What follows a zero is left to later versions."""
+    text = part.partition(b"\0")[0].decode(errors="replace")
+    return text.upper() if is_callsign(text) else None
 
 
 def file_digest(name: bytes, data: bytes) -> bytes:

@@ -31,6 +31,7 @@ ANCHOR_FRAMES = SYNC_FRAMES + CONTROL_FRAMES
 # What a block's address adds to its index, to say what the block holds.
 REPAIR_ADDRESS = 1 << 16
 HEADER_ADDRESS = 2 << 16
+CALLSIGN_ADDRESS = 3 << 16
 
 # Kind, version, file id, modulation, size, efficiency, header parts - 1, header period, closing,
 # position. The three bits that follow are for capabilities: sent as zero and not looked at.

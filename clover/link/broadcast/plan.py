@@ -10,8 +10,9 @@ from clover.coding.data_block import encode_data
 from clover.coding.formats import BLOCK_SIZES, BlockFormat
 from clover.coding.repair import interpolate
 from clover.errors import UsageError
-from clover.link.broadcast.header import MAX_NAME_BYTES, Header, count_blocks, split
+from clover.link.broadcast.header import MAX_NAME_BYTES, Header, callsign_part, count_blocks, split
 from clover.link.broadcast.layout import (
+    CALLSIGN_ADDRESS,
     HEADER_ADDRESS,
     HEADER_ONCE,
     HEADER_PERIODS,
@@ -22,6 +23,7 @@ from clover.link.broadcast.layout import (
     Role,
     Slot,
 )
+from clover.link.callsign import parse_callsign
 from clover.phy.burst import Block, Section, Sync
 from clover.phy.modulation import Modulation
 
@@ -41,8 +43,12 @@ class Settings:
     format: BlockFormat
     redundancy: float
     """Repair blocks, in percent of a file's own, rounded up."""
+    callsign: str | None = None
+    """The sender's, to go with every copy of the header."""
 
     def __post_init__(self) -> None:
+        if self.callsign is not None:
+            parse_callsign(self.callsign)
         if not (isinstance(self.redundancy, Real) and 0 <= self.redundancy <= MAX_REDUNDANCY):
             raise UsageError(
                 f"a redundancy of {self.redundancy!r} cannot be used: give 0 to {MAX_REDUNDANCY} %"
@@ -66,7 +72,9 @@ class Plan:
                 f"{MAX_BLOCKS}: split it, or use longer blocks or less redundancy"
             )
         self.header = Header.of_file(encoded_name, self._data, self.blocks)
-        self._header_parts = self.header.to_parts()
+        self._header_parts = [(HEADER_ADDRESS, part) for part in self.header.to_parts()]
+        if settings.callsign:
+            self._header_parts.append((CALLSIGN_ADDRESS, callsign_part(settings.callsign)))
         self.layout = Layout(
             self.header.file_id, settings.modulation, format, len(self._header_parts), HEADER_ONCE
         )
@@ -105,7 +113,8 @@ class Plan:
                 yield Block(encode_control(anchor.to_fields(), PUBLIC), modulation, control=True)
                 continue
             if slot.role is Role.HEADER:
-                address, payload = HEADER_ADDRESS + slot.part, self._header_parts[slot.part]
+                base, payload = self._header_parts[slot.part]
+                address = base + slot.part
             else:
                 address, payload = blocks[slot.position]
             yield Block(encode_data(format, payload, self.layout.file_id, address), modulation)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from clover.coding.data_block import DataBlock
 from clover.coding.memory import SoftMemory
-from clover.events import BlockHeard
-from clover.link.broadcast.header import announced_blocks
+from clover.events import BlockHeard, Event, Identified
+from clover.link.broadcast.header import announced_blocks, announced_callsign
 from clover.link.broadcast.layout import (
     ANCHOR_FRAMES,
+    CALLSIGN_ADDRESS,
     HEADER_ADDRESS,
     REPAIR_ADDRESS,
     Anchor,
@@ -39,11 +40,11 @@ class Transmission:
         layout: Layout,
         track: Track,
         on_block: Callable[[int, DataBlock], None],
-        on_report: Callable[[BlockHeard], None],
+        on_event: Callable[[Event], None],
     ) -> None:
         self._demodulator = demodulator
         self._on_block = on_block
-        self._on_report = on_report
+        self._on_event = on_event
         self.layout = layout
         self.slot: Slot | None = None
         """The next to read, or None if there is nothing to read before another anchor."""
@@ -52,6 +53,7 @@ class Transmission:
         self._decoded_slot = self._anchor_slot = Slot(-1, Role.DATA)
         self._anchor_s = track.time_s
         self._blocks: int | None = None
+        self._callsign: str | None = None
         self._held_reports: dict[Slot, BlockHeard] = {}
         self._headers = SoftMemory(HEADER_MEMORY)
 
@@ -101,7 +103,7 @@ class Transmission:
         self.slot, self.track = self.layout.following(slot, self._blocks), onward
         if report.decoded:
             self._release_reports()
-            self._on_report(report)
+            self._on_event(report)
             self._decoded_slot, self.decoded_until_s = slot, onward.time_s
         else:
             self._held_reports[slot] = report
@@ -117,7 +119,7 @@ class Transmission:
     ) -> tuple[Heard[DataBlock], BlockHeard]:
         is_header = slot.role is Role.HEADER
         if is_header:
-            addresses = [HEADER_ADDRESS + slot.part]
+            addresses = [HEADER_ADDRESS + slot.part, CALLSIGN_ADDRESS + slot.part]
         else:
             addresses = [slot.position, REPAIR_ADDRESS + slot.position]
         heard = read_data(
@@ -131,11 +133,18 @@ class Transmission:
             backward=backward,
         )
         if heard.block:
-            if is_header and slot.part == 0:
-                self._blocks = announced_blocks(heard.block.payload)
-            self._on_block(self.layout.file_id, heard.block)
+            self._take(heard.block, heard.time_s)
         return heard, heard.report("header" if is_header else "data")
+
+    def _take(self, block: DataBlock, time_s: float) -> None:
+        if block.address == HEADER_ADDRESS:
+            self._blocks = announced_blocks(block.payload)
+        if block.address < CALLSIGN_ADDRESS:
+            self._on_block(self.layout.file_id, block)
+        elif not self._callsign and (callsign := announced_callsign(block.payload)):
+            self._callsign = callsign
+            self._on_event(Identified(time_s, callsign))
 
     def _release_reports(self) -> None:
         for slot in sorted(self._held_reports):
-            self._on_report(self._held_reports.pop(slot))
+            self._on_event(self._held_reports.pop(slot))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clover.coding.formats import BLOCK_SIZES, BlockFormat, Efficiency
-from clover.link.broadcast.header import Header
+from clover.link.broadcast.header import Header, announced_callsign, callsign_part
 from clover.link.broadcast.layout import Anchor, Role
 from clover.link.broadcast.plan import Plan, Settings
 from clover.phy.burst import pulses
@@ -17,7 +17,13 @@ plans = st.builds(
     Plan,
     st.text(max_size=60),
     st.integers(0, 4000).map(bytes),
-    st.builds(Settings, st.sampled_from(Modulation), formats, st.integers(0, 60)),
+    st.builds(
+        Settings,
+        st.sampled_from(Modulation),
+        formats,
+        st.integers(0, 60),
+        st.sampled_from([None, "K9BBB"]),
+    ),
 )
 
 
@@ -85,3 +91,8 @@ def test_any_header_bytes_are_refused_or_mean_what_they_say(data):
     if header := Header.from_bytes(1, data):
         used = 14 + len(header.name)
         assert b"".join(header.to_parts())[:used] == data[:used]
+
+
+def test_only_a_callsign_is_taken_for_one():
+    assert announced_callsign(callsign_part("py2aaa-10")[:12] + b"an extension") == "PY2AAA-10"
+    assert not any(map(announced_callsign, [bytes(26), b"K9BBB\x1b[2J", b"\xff" * 26]))
