@@ -44,9 +44,8 @@ def starting_at(segments: Iterable[Segment], offset: int) -> Iterator[Segment]:
         if offset <= 0:
             yield segment
         elif offset < segment.size:
-            rest = (brotli.decompress(segment.data) if segment.compressed else segment.data)[
-                offset:
-            ]
+            plain = brotli.decompress(segment.data) if segment.compressed else segment.data
+            rest = plain[offset:]
             yield pack(rest, quality=10 if len(rest) <= _LIVE_BYTES else 9)
         offset -= segment.size
 

@@ -12,7 +12,7 @@ from clover.transfer.compression import Unpacker
 from clover.transfer.limits import Limits
 from clover.transfer.names import safe_path
 from clover.transfer.partial import Partial
-from clover.transfer.report import Outcome, Progress, Result
+from clover.transfer.report import Outcome, Progress, Result, format_bytes
 from clover.transfer.store import cause
 from clover.transfer.wire import Answer, Inbox, Message, Refusal, Steps, StreamError
 
@@ -30,9 +30,11 @@ class NotASenderError(StreamError):
 class _RefusalError(Exception):
     """Ends one file. The link goes on."""
 
-    def __init__(self, refusal: Refusal, limit: int = 0) -> None:
+    def __init__(self, refusal: Refusal, limit: int = 0, detail: str = "") -> None:
         self.refusal = refusal
         self.limit = limit
+        self.detail = detail
+        """For this end's operator only."""
 
 
 @dataclass
@@ -147,7 +149,7 @@ class Intake:
         except _RefusalError as error:
             if error.refusal is Refusal.DAMAGED:
                 file.partial.discard()
-            self._refuse(file, error.refusal, error.limit)
+            self._refuse(file, error.refusal, error.limit, error.detail)
         except (OSError, UnicodeError) as error:
             full = isinstance(error, OSError) and error.errno in _FULL_DISK
             refusal = Refusal.DISK_FULL if full else Refusal.CANNOT_WRITE
@@ -167,9 +169,8 @@ class Intake:
         if partial.size > limits.partial_bytes:
             raise _RefusalError(Refusal.NO_PARTIAL_SPACE, limits.partial_bytes)
         self._folder.mkdir(parents=True, exist_ok=True)
+        self._check_disk(partial)
         held = partial.held_bytes()
-        if partial.size - held > shutil.disk_usage(self._folder).free:
-            raise _RefusalError(Refusal.DISK_FULL)
         self._accepted += 1
         if asked and held:
             file.position = file.resumed_bytes = held
@@ -177,7 +178,15 @@ class Intake:
         elif asked:
             self.outbox += wire.head(Answer.SEND, file.number)
 
+    def _check_disk(self, partial: Partial) -> None:
+        disk = shutil.disk_usage(self._folder)
+        left = disk.free - (partial.size - partial.held_bytes())
+        if left < (reserve := self._limits.reserve_bytes(disk.total)):
+            detail = f": it keeps {format_bytes(reserve)} free" if left >= 0 else ""
+            raise _RefusalError(Refusal.DISK_FULL, detail=detail)
+
     def _begin(self, file: _Incoming) -> Steps[None]:
+        self._check_disk(file.partial)  # Again: files that were offered with it may have come.
         if file.partial.held_bytes() < file.position:
             raise _RefusalError(Refusal.DAMAGED)
         if file.partial.drop_other_versions(each.partial for each in self._unsettled.values()):

@@ -83,8 +83,8 @@ class Link:
         self.stalls = 0
         """Turns in which the sender had nothing to send."""
 
-    def transfer(self, paths, folder, limits=None, record=None, **options):
-        self.sender = FileSender(self.a, paths, record=record)
+    def transfer(self, paths, folder, limits=None, record=None, always_ask=False, **options):
+        self.sender = FileSender(self.a, paths, record=record, always_ask=always_ask)
         return self.run(self.sender, FileReceiver(self.b, folder, limits), **options)
 
     def run(self, caller, callee, cut_after=float("inf"), each_turn=lambda: None):

@@ -7,6 +7,7 @@ import sys
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -142,6 +143,22 @@ def test_a_file_that_cannot_fit_the_disk_is_refused_at_once(send, tmp_path, monk
     link = send({"a": noise(9000)})
     assert link.sent[0].reason == link.received[0].reason == "the receiver's disk is full"
     assert len(link.a.sent) < 50
+
+
+@pytest.mark.parametrize(("limits", "kept"), [(Limits(), 3), (Limits(free_bytes=50_000), 2)])
+def test_files_offered_together_leave_some_of_the_disk_free(
+    send, tmp_path, monkeypatch, limits, kept
+):
+    def disk_usage(folder):
+        used = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+        return SimpleNamespace(total=600_000, free=120_000 - used)
+
+    monkeypatch.setattr(shutil, "disk_usage", disk_usage)
+    files = {str(n): bytes([n]) * 30_000 for n in range(5)}
+    link = send(files, limits, always_ask=True)
+    assert len(contents(tmp_path / "out")) == kept
+    assert link.sent[-1].reason == "the receiver's disk is full"
+    assert link.received[-1].reason.endswith("kB free")
 
 
 def run_processes(folder, paths, *, largest=None, kill=None, kill_after=0):
