@@ -7,10 +7,10 @@ import typer
 from typer import Argument
 
 from clover.cli import output
-from clover.cli.decode import describe_file
-from clover.cli.drafts import check_target, drafted
 from clover.cli.options import CentreOption, JsonOption, RawFormatOption, RawRateOption
+from clover.cli.paths import check_inputs, check_target, drafted
 from clover.cli.plotting import PlotOption, check_plot
+from clover.cli.received import describe_file, file_fields
 
 if TYPE_CHECKING:
     from clover.events import BlockHeard, Event
@@ -39,6 +39,7 @@ def analyze(
     from clover.radio.analysis import Analysis
     from clover.radio.audiofile import open_audio
 
+    check_inputs([path])
     if plot:
         check_plot(plot)
         check_target(plot, [path])
@@ -124,15 +125,8 @@ def _show_summary(analysis: "Analysis", name: str, as_json: bool) -> str:
     for text in filter(None, dict.fromkeys(map(_remark, analysis.events))):
         output.result(text, as_json, type="remark", text=text)
     for file in analysis.files:
-        output.result(
-            f"file {file.name}: {describe_file(file)}",
-            as_json,
-            type="file",
-            name=file.name,
-            size=len(file.data),
-            complete=file.complete,
-            missing=file.missing,
-        )
+        line = f"file {file.name}: {describe_file(file)}"
+        output.result(line, as_json, type="file", **file_fields(file))
     survey, findings = analysis.survey, analysis.findings()
     decoded = sum(block.decoded for block in analysis.blocks)
     blocks = (

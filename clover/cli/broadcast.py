@@ -36,21 +36,27 @@ def broadcast(
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Send files one way, to all who run `clover monitor`."""
+    """Send files one way, to all who run `clover monitor`.
+
+    The broadcast carries your callsign.
+    """
     from clover.broadcast import Broadcaster, duration_s
     from clover.cli.notices import Notices
 
-    files = [(path.name, encode.read_input(path)) for path in paths]
+    files = encode.read_files(paths)
     coding: dict[str, Any] = {
         "modulation": modulation,
         "efficiency": efficiency,
         "block": block,
         "redundancy": redundancy,
+        "callsign": radio.settings.call or None,
     }
     lengths_s = [duration_s([file], **coding) for file in files]
-    radio.check_length("this broadcast", sum(lengths_s) + radio.sign_off_s)
+    in_morse = bool(radio.settings.morse_id)
+    radio.check_length("this broadcast", sum(lengths_s) + (radio.sign_off_s if in_morse else 0))
     notices = Notices()
     with radio.open(lambda rate: Broadcaster(rate, wait_for_clear=not force, **coding)) as station:
+        radio.warn_if_anonymous()
         for (name, data), length_s in zip(files, lengths_s, strict=True):
             station.processor.send(data, name)
             _await_turn(station, notices)
@@ -64,7 +70,8 @@ def broadcast(
                     show(station.time_s - start_s)
             fields = {"name": name, "size": len(data), "duration_s": length_s}
             output.result(f"sent: {name} ({size})", as_json, type="broadcast", **fields)
-        _sign_off(station, radio)
+        if in_morse:
+            _sign_off(station, radio)
 
 
 def _await_turn(station: "Station[Broadcaster]", notices: "Notices") -> None:

@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from clover.cli import output
-from clover.cli.drafts import PIPE, check_target, drafted, results_beside
 from clover.cli.options import (
     AudioOutputOption,
     ChannelOption,
@@ -21,6 +20,7 @@ from clover.cli.options import (
     SeedOption,
     SnrOption,
 )
+from clover.cli.paths import PIPE, check_inputs, check_target, drafted, results_beside
 
 SourceArgument = Annotated[
     Path, Argument(metavar="IN.wav", help="A clean transmission. - is standard input.")
@@ -53,6 +53,7 @@ def channel(
     from clover.sim.channel import fading, simulate_channel
 
     model = fading(name)
+    check_inputs([source])
     check_target(target, [source])
     if seed is None:
         seed = secrets.randbelow(1_000_000)

@@ -1,7 +1,5 @@
 """`clover decode`: recordings of broadcasts to files."""
 
-import os
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,16 +8,14 @@ import typer
 from typer import Argument, Option
 
 from clover.cli import output
-from clover.cli.drafts import PIPE, results_beside
 from clover.cli.options import CentreOption, JsonOption, RawFormatOption, RawRateOption
-from clover.errors import AudioError, TransferError, UsageError
-from clover.transfer.store import save_file
+from clover.cli.paths import check_folder, check_inputs, results_beside
+from clover.cli.received import Keeper, describe_file, file_fields
+from clover.errors import AudioError
 
 if TYPE_CHECKING:
     from clover.broadcast import BroadcastReceiver, ReceivedFile
     from clover.radio.audiofile import Recording
-
-_GAPS_SHOWN = 8
 
 RecordingsArgument = Annotated[
     list[Path],
@@ -46,8 +42,10 @@ def decode(
     """
     from clover.radio.audiofile import open_audio
 
-    _check_folder(folder)
-    decoding = _Decoding(folder, centre_hz, as_json)
+    check_inputs(paths)
+    check_folder(folder, pipe=True)
+    keeper = Keeper(folder)
+    decoding = _Decoding(keeper, centre_hz, as_json)
     try:
         for path in paths:
             try:
@@ -59,22 +57,21 @@ def decode(
                 decoding.fail(str(error))
     finally:  # Ctrl-C is how a live pipe ends, and what was heard until then is kept.
         decoding.finish()
-    if decoding.failed or not decoding.files:
+    if decoding.failed or keeper.failed or not keeper.files:
         raise typer.Exit(output.FAILED)
 
 
 class _Decoding:
     """Recordings in, one after another, and each file out as soon as it is whole."""
 
-    def __init__(self, folder: Path, centre_hz: float, as_json: bool) -> None:
-        self._folder, self._centre_hz, self._as_json = folder, centre_hz, as_json
+    def __init__(self, keeper: Keeper, centre_hz: float, as_json: bool) -> None:
+        self._keeper, self._centre_hz, self._as_json = keeper, centre_hz, as_json
         self._receiver: BroadcastReceiver | None = None
-        self.files = 0
         self.failed = False
 
     def read(self, recording: "Recording") -> None:
         from clover.broadcast import BroadcastReceiver
-        from clover.events import BlockHeard, UnknownVersion
+        from clover.events import BlockHeard, Identified, UnknownVersion
         from clover.radio.diagnosis import diagnose
         from clover.radio.survey import Survey
 
@@ -87,16 +84,18 @@ class _Decoding:
         versions: set[int] = set()
 
         def take(files: "list[ReceivedFile]") -> None:
-            self._keep(files)
             for event in receiver.events():
                 if isinstance(event, BlockHeard) and event.decoded:
                     decoded.add(event.kind)
+                elif isinstance(event, Identified):
+                    output.note(f"de {event.callsign}")
                 elif isinstance(event, UnknownVersion) and event.version not in versions:
                     versions.add(event.version)
                     self.fail(
                         f"{recording.name} holds a broadcast in format version {event.version},"
                         " which this release does not know"
                     )
+            self._keep(files)
 
         with output.progress(Path(recording.name).name, recording.duration_s) as show:
             for chunk in recording:
@@ -119,56 +118,7 @@ class _Decoding:
 
     def _keep(self, files: "Iterable[ReceivedFile]") -> None:
         for file in files:
-            self.files += 1
-            self.failed |= not file.complete
-            keep_file(file, self._folder, self._as_json)
-
-
-def keep_file(file: "ReceivedFile", folder: Path, as_json: bool) -> None:
-    """Save a file from a broadcast, and say so. Only a whole one goes to standard output."""
-    path = None
-    if folder != PIPE and (file.complete or file.data):
-        path = save_file(folder, file.name, file.data, complete=file.complete)
-    elif file.complete:
-        sys.stdout.buffer.write(file.data)
-        sys.stdout.buffer.flush()
-    with results_beside(folder):
-        output.result(
-            f"{path or file.name}: {describe_file(file)}",
-            as_json,
-            type="file",
-            name=file.name,
-            path=path,
-            size=len(file.data),
-            complete=file.complete,
-            missing=file.missing,
-        )
-
-
-def describe_file(file: "ReceivedFile") -> str:
-    """A file's size, and what it lacks."""
-    if file.complete:
-        return f"{output.counted(len(file.data), 'byte')}, verified"
-    lost = sum(end - start for start, end in file.missing)
-    if lost > len(file.data):
-        return f"refused, since {lost:,} bytes is over the limit"
-    gaps = [f"{start}-{end - 1}" for start, end in file.missing[:_GAPS_SHOWN]]
-    if len(file.missing) > _GAPS_SHOWN:
-        gaps.append(f"and {output.counted(len(file.missing) - _GAPS_SHOWN, 'more gap')}")
-    lacks = [f"{lost:,} of {len(file.data):,} bytes missing ({', '.join(gaps)})"] if lost else []
-    if not file.header_heard:
-        lacks.append("its name and size were not heard")
-    return f"incomplete, {'; '.join(lacks) or 'not verified'}"
-
-
-def _check_folder(folder: Path) -> None:
-    """Fail now, and not when the first file is whole. The folder is made only for a file."""
-    if folder == PIPE:
-        if sys.stdout.isatty():
-            raise UsageError("standard output is a terminal: pipe it on, or name a folder")
-        return
-    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    if not nearest.is_dir():
-        raise UsageError(f"cannot save in {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK):
-        raise TransferError(f"cannot save in {folder}: {nearest} is not writable")
+            path = self._keeper.keep(file)
+            line = f"{path or file.name}: {describe_file(file)}"
+            with results_beside(self._keeper.folder):
+                output.result(line, self._as_json, type="file", path=path, **file_fields(file))

@@ -2,12 +2,11 @@
 
 import io
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from clover.cli import output
-from clover.cli.drafts import PIPE, check_target, drafted, results_beside
 from clover.cli.options import (
     AudioOutputOption,
     BlockOption,
@@ -17,6 +16,7 @@ from clover.cli.options import (
     RawOutputOption,
     RedundancyOption,
 )
+from clover.cli.paths import PIPE, check_inputs, check_target, drafted, results_beside
 from clover.errors import TransferError, UsageError
 from clover.transfer.store import cause
 
@@ -26,6 +26,9 @@ FilesArgument = Annotated[
 RateOption = Annotated[int, Option("--rate", metavar="HZ", help="The sample rate, from 8000.")]
 NameOption = Annotated[
     str | None, Option("--name", metavar="NAME", help="Send one file under another name.")
+]
+CallOption = Annotated[
+    str | None, Option("--call", metavar="CALLSIGN", help="Have the broadcast say who sent it.")
 ]
 
 
@@ -38,6 +41,7 @@ def encode(
     redundancy: RedundancyOption = 0,
     sample_rate: RateOption = 8000,
     name: NameOption = None,
+    call: CallOption = None,
     raw_out: RawOutputOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -48,15 +52,16 @@ def encode(
     if name is not None and len(paths) > 1:
         raise UsageError("--name is for one file only")
     check_target(target, paths)
-    files = [(name or ("stdin" if path == PIPE else path.name), read_input(path)) for path in paths]
+    files = [(name or own_name, data) for own_name, data in read_files(paths)]
     settings = modulation, efficiency, sample_rate
-    total_s = duration_s(files, *settings, block=block, redundancy=redundancy)
+    options: dict[str, Any] = {"block": block, "redundancy": redundancy, "callsign": call}
+    total_s = duration_s(files, *settings, **options)
     with (
         drafted(target) as draft,
         AudioWriter(draft, sample_rate, raw=raw_out) as writer,
         output.progress("Encoding", total_s) as show,
     ):
-        for audio in encode_stream(files, *settings, block=block, redundancy=redundancy):
+        for audio in encode_stream(files, *settings, **options):
             writer.write(audio)
             show(writer.frames / sample_rate)
     size = sum(len(data) for _, data in files)
@@ -75,7 +80,13 @@ def encode(
         )
 
 
-def read_input(path: Path) -> bytes:
+def read_files(paths: list[Path]) -> list[tuple[str, bytes]]:
+    """The name and the bytes of each file of a broadcast."""
+    check_inputs(paths)
+    return [("stdin" if path == PIPE else path.name, _read(path)) for path in paths]
+
+
+def _read(path: Path) -> bytes:
     """A file's bytes, unless there are more than receivers take."""
     from clover.link.broadcast.collector import MAX_FILE_BYTES
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from clover.cli import output
+from clover.cli.paths import check_inputs
 from clover.errors import UsageError
 from clover.transfer.limits import Limits
 from clover.transfer.report import Outcome, Result, format_bytes
@@ -28,6 +29,15 @@ MaxFilesOption = Annotated[
 MaxPartialOption = Annotated[
     str, Option("--max-partial", metavar="SIZE", help="The space for unfinished files.")
 ]
+KeepFreeOption = Annotated[
+    str | None,
+    Option(
+        "--keep-free",
+        metavar="SIZE",
+        help="Refuse a file that would leave less on the disk. The default is 100 MB, or a"
+        " twentieth of a small disk.",
+    ),
+]
 MAX_SIZE = format_bytes(Limits.file_bytes)
 MAX_FILES = Limits.files
 MAX_PARTIAL = format_bytes(Limits.partial_bytes)
@@ -35,9 +45,10 @@ MAX_PARTIAL = format_bytes(Limits.partial_bytes)
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:([kmg])(i?))?b?", re.IGNORECASE | re.ASCII)
 
 
-def limits(max_size: str, max_files: int, max_partial: str) -> Limits:
-    """The three limit options as one value."""
-    return Limits(parse_size(max_size), max_files, parse_size(max_partial))
+def limits(max_size: str, max_files: int, max_partial: str, keep_free: str | None) -> Limits:
+    """The limit options as one value."""
+    free_bytes = None if keep_free is None else parse_size(keep_free)
+    return Limits(parse_size(max_size), max_files, parse_size(max_partial), free_bytes)
 
 
 def parse_size(text: str) -> int:
@@ -53,10 +64,11 @@ def parse_size(text: str) -> int:
     return round(float(count) * float((1024 if binary else 1000) ** power))
 
 
-def prepare(paths: Iterable[Path]) -> "Batch":
+def prepare(paths: list[Path]) -> "Batch":
     """Read and compress the files. Do it before opening the radio: it can take a while."""
     from clover.transfer.source import read_batch
 
+    check_inputs(paths, folders=True)
     with output.console().status("Compressing"):
         return read_batch(paths)
 

@@ -27,7 +27,7 @@ def modem_maker(radio: Radio, modulation: str, efficiency: str) -> Callable[[int
             modulation=modulation,
             efficiency=efficiency,
             accept=radio.settings.accept or None,
-            morse_id=radio.settings.morse_id,
+            morse_id=bool(radio.settings.morse_id),
         )
 
     make(8000)

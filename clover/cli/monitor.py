@@ -8,7 +8,9 @@ from typer import Argument, Option
 
 from clover.cli import output
 from clover.cli.options import CentreOption, JsonOption, RawFormatOption, RawRateOption
+from clover.cli.paths import check_folder, check_inputs, results_beside
 from clover.cli.radio_options import Radio, with_radio
+from clover.cli.received import Keeper
 from clover.errors import UsageError
 
 
@@ -16,7 +18,7 @@ from clover.errors import UsageError
 def monitor(
     radio: Radio,
     recording: Annotated[
-        str | None,
+        Path | None,
         Argument(
             metavar="[IN.wav]", help="A recording, or - for a pipe. Without it, the sound card."
         ),
@@ -43,13 +45,16 @@ def monitor(
     if recording and radio.record:
         raise UsageError("--record saves the sound card's audio, and cannot go with a recording")
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
+        check_folder(folder, pipe=True)
+    keeper = Keeper(folder)
 
     def make_traffic(sample_rate: int) -> Traffic:
-        return Traffic(sample_rate, centre_hz, folder, blocks=blocks, as_json=as_json)
+        return Traffic(sample_rate, centre_hz, keeper, blocks=blocks, as_json=as_json)
 
     if recording:
+        check_inputs([recording])
         with (
+            results_beside(folder),
             open_audio(
                 recording, raw_rate=raw_rate, raw_format=raw_format, centre_hz=centre_hz
             ) as audio,
@@ -59,8 +64,12 @@ def monitor(
                 traffic.process(chunk)
         if not traffic.heard_any:
             output.warn(f"no CLOVER signal in {audio.name}; `clover analyze` may say why")
-        raise typer.Exit(0 if traffic.heard_any and traffic.all_whole else output.FAILED)
-    with radio.open(make_traffic, transmit=False) as station, station.processor:
+        raise typer.Exit(0 if traffic.heard_any and not keeper.failed else output.FAILED)
+    with (
+        results_beside(folder),
+        radio.open(make_traffic, transmit=False) as station,
+        station.processor,
+    ):
         output.note("Monitoring. Ctrl-C stops.")
         notices = Notices()
         while True:

@@ -35,11 +35,9 @@ _STYLE: dict[Any, Any] = {
 
 
 def check_plot(path: Path) -> None:
-    """Fail now, rather than after the work, if the picture could not be made."""
+    """Fail now, rather than after the work, if no picture of this name can be drawn."""
     if path.suffix.lower() not in _FORMATS:
         raise UsageError(f"cannot draw {path}: end its name with {', '.join(_FORMATS)}")
-    if not path.parent.is_dir():
-        raise CloverError(f"cannot draw {path}: there is no folder {path.parent}")
     try:
         import matplotlib  # noqa: F401
     except ImportError:

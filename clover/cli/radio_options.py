@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from clover.cli import output
+from clover.cli.paths import check_target, results_beside
 from clover.errors import UsageError
 from clover.radio.ptt import Ptt
 from clover.radio.settings import RANGES, Channel, Settings, key_of
@@ -50,7 +52,7 @@ RECEIVE: Flags = {
     "channel": (Channel, "SIDE", "mono, left or right."),
     "rate_hz": (int, "HZ", "The card's sample rate. The default is 48000, or what it offers."),
     "latency_ms": (float, "MS", "The card's buffer. Raise it if there are overruns."),
-    "record": (Path, "FILE", "Save what is heard."),
+    "record": (Path, "FILE", "Save what is heard. An older file is kept."),
     "config": (Path, "FILE", "Another config file; `clover devices` names the usual one."),
 }
 
@@ -73,18 +75,24 @@ class Radio:
         return parse_callsign(self.settings.call)
 
     def sign_off(self, sample_rate: int) -> list["Audio"]:
-        """What follows a one-way transmission: with `morse_id`, a pause and the callsign."""
+        """A pause and the callsign in Morse, unless that is turned off or there is no callsign."""
         import numpy as np
 
         from clover.phy.morse import morse
 
-        if not self.settings.morse_id:
+        wanted = self.settings.morse_id
+        if not (self.settings.call if wanted is None else wanted):
             return []
         return [np.zeros(sample_rate // 4, np.float32), morse(self.call, sample_rate)]
 
     @property
     def sign_off_s(self) -> float:
         return sum(map(len, self.sign_off(8000))) / 8000
+
+    def warn_if_anonymous(self) -> None:
+        """For a command that can transmit without a callsign."""
+        if not self.settings.call:
+            output.warn("this transmission will not identify you: give your callsign with --call")
 
     def check_length(self, what: str, seconds: float) -> None:
         """Refuse, before keying, a transmission that the time limit would cut short."""
@@ -115,7 +123,9 @@ def with_radio(*groups: Flags) -> Callable[[Callable[..., None]], Callable[..., 
         @functools.wraps(command)
         def with_flags(**values: Any) -> None:
             given = {name: value for name in flags if (value := values.pop(name)) is not None}
-            command(radio=_radio(**given), **values)
+            radio = _radio(**given)
+            with results_beside(radio.record):
+                command(radio=radio, **values)
 
         own = inspect.signature(command).parameters.values()
         parameters = [parameter for parameter in own if parameter.name != "radio"]
@@ -142,6 +152,8 @@ def _parameter(name: str, kind: Any, metavar: str, help_text: str) -> inspect.Pa
 def _radio(config: Path | None = None, record: Path | None = None, **given: Any) -> Radio:
     from clover.radio.config import load_settings
 
+    if record:
+        check_target(record)
     if "device" in given:
         given = {"input_device": None, "output_device": None} | given
     if "accept" in given:

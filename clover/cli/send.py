@@ -8,6 +8,7 @@ from typer import Option
 
 from clover.cli import files, output
 from clover.cli.options import FolderOption, JsonOption, LinkEfficiencyOption, LinkModulationOption
+from clover.cli.paths import check_folder
 from clover.cli.radio_options import ANSWER, LINK, TRANSMIT, ForceOption, Radio, with_radio
 
 
@@ -54,6 +55,7 @@ def listen(
     max_size: files.MaxSizeOption = files.MAX_SIZE,
     max_files: files.MaxFilesOption = files.MAX_FILES,
     max_partial: files.MaxPartialOption = files.MAX_PARTIAL,
+    keep_free: files.KeepFreeOption = None,
     modulation: LinkModulationOption = "auto",
     efficiency: LinkEfficiencyOption = "auto",
     as_json: JsonOption = False,
@@ -65,7 +67,8 @@ def listen(
     from clover.transfer.receiver import FileReceiver
 
     make_modem = modem_maker(radio, modulation, efficiency)
-    limits = files.limits(max_size, max_files, max_partial)
+    limits = files.limits(max_size, max_files, max_partial, keep_free)
+    check_folder(folder)
     failed = False
     with radio.open(make_modem) as station, LiveStatus() as status:
         modem = station.processor

@@ -12,11 +12,11 @@ from clover.cli import output
 from clover.cli.options import LinkEfficiencyOption, LinkModulationOption
 from clover.cli.radio_options import ANSWER, LINK, TRANSMIT, Radio, with_radio
 from clover.errors import UsageError
-from clover.events import Disconnected, State, Status
 from clover.host.sockets import LOOPBACK, Port
 from clover.radio.ptt import CallbackPtt, parse_ptt
 
 if TYPE_CHECKING:
+    from clover.events import Disconnected
     from clover.host.arq import ArqService
     from clover.host.kiss import KissService
     from clover.host.server import Server
@@ -150,6 +150,7 @@ def _kiss_maker(radio: Radio, port: Port, modulation: str) -> Callable[[int], "K
 def _run(station: "Station[Server]") -> None:
     from clover.cli.notices import Notices
     from clover.cli.status import LiveStatus
+    from clover.events import Disconnected, State, Status
 
     server, notices = station.processor, Notices()
     with LiveStatus() as status:
@@ -170,6 +171,6 @@ def _run(station: "Station[Server]") -> None:
             server.key(False)
 
 
-def _ending(event: Disconnected) -> str:
+def _ending(event: "Disconnected") -> str:
     unsent = f", with {output.counted(event.unsent_bytes, 'byte')} unsent"
     return f"{event.peer}: {event.reason}{unsent if event.unsent_bytes else ''}."

@@ -11,7 +11,6 @@ import typer
 from typer import Option
 
 from clover.cli import files, output
-from clover.cli.drafts import check_target, drafted, results_beside
 from clover.cli.options import (
     ChannelOption,
     JsonOption,
@@ -23,6 +22,7 @@ from clover.cli.options import (
     SeedOption,
     SnrOption,
 )
+from clover.cli.paths import check_folder, check_target, drafted, results_beside
 from clover.cli.plotting import PlotOption, check_plot
 from clover.transfer.report import format_bytes
 
@@ -62,14 +62,16 @@ def simulate(
     max_size: files.MaxSizeOption = files.MAX_SIZE,
     max_files: files.MaxFilesOption = files.MAX_FILES,
     max_partial: files.MaxPartialOption = files.MAX_PARTIAL,
+    keep_free: files.KeepFreeOption = None,
     seed: SeedOption = None,
     wav: WavOption = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Send files between two modems over a simulated HF path, and verify the copies.
+    """Send files between two modems over a simulated HF path.
 
-    It needs no sound card. The SNR is 20 dB unless you give one. Times are those on the air.
+    It needs no sound card, and verifies the copies. The SNR is 20 dB unless you give one. Times are
+    those on the air.
     """
     from clover.modem import Modem
     from clover.radio.audiofile import AudioWriter
@@ -92,7 +94,9 @@ def simulate(
         keying_delay_s=keying_delay_ms / 1000,
         seed=seed,
     )
-    limits = files.limits(max_size, max_files, max_partial)
+    limits = files.limits(max_size, max_files, max_partial, keep_free)
+    if folder:
+        check_folder(folder)
     if plot:
         check_plot(plot)
     batch = files.prepare(paths)
@@ -105,8 +109,7 @@ def simulate(
         scratch = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         transfer = SimulatedTransfer(pair, batch, scratch, limits)
         recording = stack.enter_context(AudioWriter(wav, pair.sample_rate)) if wav else None
-        if wav:
-            stack.enter_context(results_beside(wav))
+        stack.enter_context(results_beside(wav))
         output.note(f"{files.describe(batch)}; {conditions}")
         _run(transfer, recording, as_json)
         verified = _conclude(transfer, folder, seed, as_json)

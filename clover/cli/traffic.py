@@ -1,21 +1,18 @@
 """What a monitor hears, a line at a time."""
 
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from clover.broadcast import ReceivedFile
 from clover.cli import output
-from clover.cli.decode import describe_file
 from clover.cli.keyboard import Lines
 from clover.cli.notices import Notices
-from clover.errors import TransferError
+from clover.cli.received import Keeper, describe_file, file_fields
 from clover.events import BlockHeard, CallHeard, Event, Identified, Overheard
 from clover.monitor import Monitor
 from clover.phy.waveform import Audio
 from clover.transfer.names import printable
-from clover.transfer.store import save_file
 
 TEXT_SHARE = 0.9
 """Bytes that are less printable than this are counted, not shown."""
@@ -31,16 +28,15 @@ class Traffic:
         self,
         sample_rate: int,
         centre_hz: float,
-        folder: Path | None,
+        keeper: Keeper,
         *,
         blocks: bool,
         as_json: bool,
     ) -> None:
         self.sample_rate = sample_rate
         self.heard_any = False
-        self.all_whole = True
         self._monitor = Monitor(sample_rate, centre_hz=centre_hz)
-        self._folder, self._blocks, self._as_json = folder, blocks, as_json
+        self._keeper, self._blocks, self._as_json = keeper, blocks, as_json
         self._notices = Notices()
         self._speakers: dict[str, Lines] = {}
         self._time_s = 0.0
@@ -110,24 +106,9 @@ class Traffic:
         )
 
     def _show_file(self, file: ReceivedFile) -> None:
-        self.all_whole &= file.complete
-        path = None
-        if self._folder and (file.complete or file.data):
-            try:
-                path = save_file(self._folder, file.name, file.data, complete=file.complete)
-            except TransferError as error:
-                self.all_whole = False
-                output.warn(str(error))
-        self._line(
-            self._time_s,
-            f"{path or file.name}: {describe_file(file)}{'' if self._folder else _UNSAVED}",
-            "file",
-            name=file.name,
-            path=path,
-            size=len(file.data),
-            complete=file.complete,
-            missing=file.missing,
-        )
+        path, folder = self._keeper.keep(file), self._keeper.folder
+        line = f"{path or file.name}: {describe_file(file)}{'' if folder else _UNSAVED}"
+        self._line(self._time_s, line, "file", path=path, **file_fields(file))
 
     def _line(self, time_s: float, text: str, type: str, /, **fields: object) -> None:
         line = f"{output.duration(max(time_s, 0)):>7}  {text}"

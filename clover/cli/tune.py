@@ -67,8 +67,8 @@ def tune(
 ) -> None:
     """Set the receive level and the transmitter's drive.
 
-    It shows the input level, then transmits a signal with the peak level of every burst. It does
-    not wait for a clear channel.
+    It shows the input level, then transmits a signal with the peak level of every burst, and
+    your callsign in Morse unless you give --no-morse-id. It does not wait for a clear channel.
     """
     from clover.radio.player import Player, tuning_signal
 
@@ -84,6 +84,7 @@ def tune(
         if not seconds:
             return
         player, settings, start_s = station.processor, radio.settings, station.time_s
+        radio.warn_if_anonymous()
         output.note(f"Transmitting at level {settings.level_db:g} dB. The ALC should not move.")
         rate = player.sample_rate
         player.play(chain(tuning_signal(seconds, rate), radio.sign_off(rate)))

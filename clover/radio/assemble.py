@@ -13,6 +13,7 @@ from clover.radio.ptt import Ptt, parse_ptt
 from clover.radio.settings import Settings
 from clover.radio.soundcard import SoundCard
 from clover.radio.station import P, Station
+from clover.transfer.store import variants
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,8 @@ def open_station(
     """Open the sound card and the PTT, around a processor that is made for the card's rate.
 
     A `ptt` takes the place of the one in the settings. Without `transmit`, neither the PTT nor
-    the card's output is touched. `record` is an audio file for all that is heard.
+    the card's output is touched. `record` is an audio file for all that is heard; if it exists
+    already, a numbered form of its name is used.
     """
     with ExitStack() as parts:
         card = parts.enter_context(SoundCard(settings, transmit=transmit))
@@ -54,5 +56,14 @@ def _recorder(path: Path, sample_rate: int) -> Iterator[Callable[[Audio], None]]
             stopped = True
             log.warning("the recording has stopped: %s", error)
 
-    with AudioWriter(path, sample_rate) as writer:
+    with AudioWriter(_unused(path), sample_rate) as writer:
         yield write
+
+
+def _unused(path: Path) -> Path:
+    """What was heard once cannot be recorded again. A pipe or a device holds nothing to lose."""
+    names = variants(path.parent, path.name)
+    unused = next(name for name in names if not (name.is_file() and name.stat().st_size))
+    if unused != path:
+        log.warning("%s exists: recording in %s", path, unused)
+    return unused

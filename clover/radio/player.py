@@ -7,6 +7,7 @@ import numpy as np
 from clover.phy.burst import Block
 from clover.phy.modulation import Modulation
 from clover.phy.modulator import Modulator
+from clover.phy.playout import Playout
 from clover.phy.waveform import CLOVER_2000, Audio
 
 
@@ -16,21 +17,19 @@ class Player:
     def __init__(self, sample_rate: int) -> None:
         self.sample_rate = sample_rate
         self.ptt = False
-        self.done = True
-        self._pieces: Iterator[Audio] = iter(())
-        self._ready: Audio = np.zeros(0, np.float32)
+        self._playout = Playout()
+
+    @property
+    def done(self) -> bool:
+        return not self._playout.playing
 
     def play(self, pieces: Iterable[Audio]) -> None:
-        self._pieces = iter(pieces)
-        self.done = False
+        self._playout.start(pieces)
 
     def process(self, rx: Audio) -> Audio:
-        while len(self._ready) < len(rx) and (piece := next(self._pieces, None)) is not None:
-            self._ready = np.concatenate([self._ready, piece])
-        tx, self._ready = np.split(self._ready, [len(rx)])
-        self.ptt = len(tx) > 0
-        self.done = len(tx) < len(rx)
-        return np.pad(tx, (0, len(rx) - len(tx)))
+        tx = np.zeros(len(rx), np.float32)
+        self.ptt = self._playout.fill(tx)
+        return tx
 
 
 def tuning_signal(seconds: float, sample_rate: int) -> Iterator[Audio]:

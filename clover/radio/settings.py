@@ -35,7 +35,8 @@ class Settings:
     """A station's callsign, manners, sound card and PTT. Values out of range raise UsageError."""
 
     call: str | None = None
-    morse_id: bool = False
+    morse_id: bool | None = None
+    """None for Morse only after a signal that cannot carry the callsign itself."""
     accept: tuple[str, ...] = ()
     """The only stations that may connect; anyone, if empty."""
     device: str | None = None

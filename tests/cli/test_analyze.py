@@ -69,4 +69,4 @@ def test_silence_gets_its_cause_and_still_a_picture(clover, here):
 
 def test_without_matplotlib_it_says_how_to_install_it(clover, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert clover("analyze", "in.wav", "--plot", "a.png").is_one_line(1, "pip install matplotlib")
+    assert clover("analyze", "-", "--plot", "a.png").is_one_line(1, "pip install matplotlib")

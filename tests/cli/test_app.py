@@ -22,7 +22,40 @@ def test_help_loads_nothing_slow():
     code = "import sys; from clover.cli.app import run; run(['--help']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "Commands:" in loaded
-    assert not {"scipy", "matplotlib", "sounddevice", "soundfile"} & set(loaded.split())
+    assert not {"numpy", "scipy", "matplotlib", "sounddevice", "soundfile"} & set(loaded.split())
+
+
+def test_the_list_of_commands_cuts_no_line_short(clover, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert "..." not in clover("--help").out.partition("Commands:")[2]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "encode absent -o a.wav",
+        "channel absent -o a.wav",
+        "decode absent",
+        "analyze absent",
+        "monitor absent",
+        "simulate absent",
+        "broadcast absent",
+        "send absent --call PY2AAA --to K9BBB",
+        "tune --config absent",
+        "encode there -o absent/a.wav",
+        "analyze there --plot absent/a.png",
+        "monitor --record absent/a.wav",
+        "decode there -o there/absent",
+        "monitor there -o there/absent",
+        "simulate there -o there/absent",
+        "listen --call K9BBB -o there/absent",
+    ],
+)
+def test_a_path_that_is_not_there_is_wrong_usage(clover, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    Path("there").touch()
+    outcome = clover(*line.split())
+    assert outcome.is_one_line(2, "absent"), outcome
 
 
 def test_version(clover):

@@ -95,7 +95,8 @@ def test_recordings_combine_past_one_that_cannot_be_read(clover, here):
     (here / "first").write_bytes(with_gap(3, 6))
     (here / "second").write_bytes(sound(LONG[: 9 * 8000], 12_001))
     assert clover("decode", "first", "second", "-o", "out").status == 0
-    assert clover("decode", "first", "typo", "second", "-o", "out").is_one_line(1, "typo: no such")
+    (here / "notes").write_text("not audio")
+    assert clover("decode", "first", "notes", "second", "-o", "out").is_one_line(1, "read notes")
     assert contents(here / "out") == {"long.bin": LONG_DATA, "long (2).bin": LONG_DATA}
 
 

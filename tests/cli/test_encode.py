@@ -42,9 +42,8 @@ def test_several_files_go_in_one_recording(clover, here):
     [
         ("a.bin -o ./a.bin", 2, "also an input"),
         ("a.bin -o .", 2, "is a folder"),
-        ("a.bin typo -o old.mp3", 1, "cannot read typo: no such file"),
-        (". -o old.mp3", 1, "is a directory"),
-        ("a.bin -o absent/a.wav", 1, "cannot write absent/a.wav: no such file"),
+        ("a.bin typo -o old.mp3", 2, "cannot read typo: no such file"),
+        (". -o old.mp3", 2, "it is a folder"),
         ("a.bin -o old.mp3 --rate 12001", 1, "cannot write old.mp3"),
         ("a.bin -o a.ogg --rate 384000", 2, "only WAV"),
         ("a.bin -o old.mp3 --rate 7999", 2, "from 8000"),

@@ -77,12 +77,13 @@ def test_a_broadcast_reaches_a_monitor_on_the_right_channel_at_44100_hz(make_air
     right.expect("Monitoring")
     left.expect("Monitoring")
     for _ in range(3):  # Passes combine, should the load of other tests put a gap in one.
-        sender = air.clover("a", "broadcast", file, *card, "right")
+        sender = air.clover("a", "broadcast", file, "--call", "PY2AAA", *card, "right")
         assert sender.finish() == 0, sender.err
         if "overrun" not in sender.err + right.err:
             break
     right.expect("verified")
     assert (tmp_path / "out/news.txt").read_text() == file.read_text()
+    assert "de PY2AAA" in right.out
     assert left.out == ""
 
 

@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 
 from clover.broadcast import encode
+from clover.cli import received
 from clover.cli.conversation import Conversation
 from clover.cli.keyboard import MAX_LINE, PAUSE_S, Keyboard, Lines
 from clover.cli.notices import REPEAT_S, Notices
 from clover.cli.radio_options import Radio
+from clover.errors import TransferError
 from clover.events import CallHeard, Disconnected, Reason, UnknownVersion, WrongSideband
 from clover.modem import Modem
 from clover.radio.audiofile import AudioWriter
 from clover.radio.meter import Verdict
 from clover.radio.settings import Settings
 from clover.sim.pair import Pair
+from clover.transfer import store
 
 ME = ("--call", "PY2AAA")
 
@@ -47,7 +50,7 @@ def test_flags_override_the_config_file(clover, opened, tmp_path, monkeypatch):
     clover("listen", "--level", 0, "--no-morse-id", "--device", "b", "--accept", "W1X, W2X")
     assert opened == [
         Settings("K9BBB", morse_id=True, input_device="a", level_db=-20, lead_ms=90),
-        Settings("K9BBB", accept=("W1X", "W2X"), device="b", level_db=0, lead_ms=90),
+        Settings("K9BBB", False, accept=("W1X", "W2X"), device="b", level_db=0, lead_ms=90),
     ]
 
 
@@ -59,18 +62,17 @@ def test_flags_override_the_config_file(clover, opened, tmp_path, monkeypatch):
         (("listen", *ME, "--accept", "all"), 2, "'all' is not a callsign"),
         (("listen", *ME, "--ptt", "cat"), 2, "unknown PTT"),
         (("listen", *ME, "--channel", "both"), 2, "left"),
-        (("listen", *ME, "--config", "missing.toml"), 2, "missing.toml"),
         (("chat", *ME, "--modulation", "2DPSM"), 2, "2DPSM"),
         (("chat", *ME, "--to", "py2aaa"), 2, "is this station"),
-        (("send", "missing.txt", *ME, "--to", "K9BBB"), 1, "missing.txt"),
-        (("broadcast", "missing.txt"), 1, "missing.txt"),
+        (("listen", *ME, "-o", "-"), 2, "name a folder"),
+        (("listen", *ME, "--keep-free", "lots"), 2, "not a size"),
+        (("broadcast", __file__, "--call", "me"), 2, "'me' is not a callsign"),
         (("broadcast", __file__, "--max-transmit", 10), 2, "raise --max-transmit"),
         (("broadcast", __file__, "--morse-id"), 2, "give your callsign"),
         (("tune", "--seconds", "inf"), 2, "raise --max-transmit"),
         (("tune", "--seconds", "nan"), 2, "seconds"),
         (("tune", "--level", 3), 2, "level must be from -60 to 0 dB"),
         (("monitor", "--ptt", "vox"), 2, "--ptt"),
-        (("monitor", "missing.wav"), 1, "missing.wav"),
     ],
 )
 def test_a_mistake_gets_one_line_before_the_radio_is_touched(
@@ -89,6 +91,35 @@ def test_monitor_saves_broadcasts_and_keeps_an_incomplete_one(clover, tmp_path):
     assert (tmp_path / "out/a.txt").read_bytes() == b"news"
     assert (tmp_path / "out/b.bin.incomplete").read_bytes()[:150] == data[:150]
     assert [each["complete"] for each in outcome.records if each["type"] == "file"] == [True, False]
+
+
+def test_monitor_shows_who_broadcasts_and_can_pipe_the_file_on(clover, tmp_path):
+    (file := tmp_path / "a.txt").write_text("news")
+    clover("encode", file, "--call", "oe/k9bbb", "-o", tmp_path / "in.wav")
+    for command in ("monitor", "decode"):
+        outcome = clover(command, tmp_path / "in.wav", "-o", "-")
+        assert (outcome.status, outcome.out, outcome.err.count("de OE/K9BBB")) == (0, "news", 1)
+
+
+@pytest.mark.parametrize("command", ["monitor", "decode"])
+def test_a_file_that_cannot_be_saved_does_not_cost_the_next(clover, tmp_path, monkeypatch, command):
+    def save_file(folder, name, data, complete):
+        if name == "a":
+            raise TransferError("cannot save a: no space left on device")
+        return store.save_file(folder, name, data, complete=complete)
+
+    monkeypatch.setattr(received, "save_file", save_file)
+    recording = wav(tmp_path / "in.wav", np.concatenate([encode(b"1", "a"), encode(b"2", "b")]))
+    assert clover(command, recording, "-o", tmp_path).is_one_line(1, "cannot save a")
+    assert (tmp_path / "b").read_bytes() == b"2"
+
+
+@pytest.mark.parametrize(
+    ("settings", "in_morse"),
+    [(Settings("K9BBB"), True), (Settings("K9BBB", morse_id=False), False), (Settings(), False)],
+)
+def test_a_signal_that_cannot_carry_the_callsign_is_followed_by_morse(settings, in_morse):
+    assert (Radio(settings).sign_off_s > 2) is in_morse
 
 
 def test_monitor_says_so_when_a_recording_holds_nothing(clover, tmp_path):

@@ -63,7 +63,6 @@ def test_a_dead_path_fails_and_can_be_drawn(clover, file, tmp_path):
 @pytest.mark.parametrize(
     ("words", "status", "cause"),
     [
-        (["missing"], 1, "cannot read missing"),
         (["--channel", "lovely"], 2, "lovely"),
         (["--snr", "3", "--peak-snr", "9"], 2, "not both"),
         (["--snr", "nan"], 2, "out of range"),
@@ -71,10 +70,10 @@ def test_a_dead_path_fails_and_can_be_drawn(clover, file, tmp_path):
         (["--modulation", "2DPSM"], 2, "2DPSM"),
         (["--max-size", "lots"], 2, "not a size"),
         (["--plot", "p.doc"], 2, ".png"),
-        (["--plot", "nowhere/p.png"], 1, "no folder"),
+        (["--plot", "nowhere/p.png"], 2, "no folder"),
         (["--wav", "a.bin"], 2, "is also an input"),
-        (["--wav", "nowhere/s.wav"], 1, "nowhere/s.wav"),
-        (["-o", "a.bin"], 1, "not a folder"),
+        (["--wav", "nowhere/s.wav"], 2, "nowhere/s.wav"),
+        (["-o", "a.bin"], 2, "not a folder"),
     ],
 )
 def test_bad_input_gets_one_line(clover, file, monkeypatch, words, status, cause):

@@ -7,6 +7,7 @@ import pytest
 
 from clover.errors import RadioError, UsageError
 from clover.radio.assemble import open_station
+from clover.radio.audiofile import read_audio
 from clover.radio.player import Player
 from clover.radio.settings import Channel, Settings
 from clover.radio.soundcard import SoundCard
@@ -72,3 +73,12 @@ def test_a_full_disk_ends_the_recording_but_not_the_station(tmp_path, caplog):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert caplog.text.count("the recording has stopped") == 1
+
+
+def test_a_recording_never_replaces_an_older_one(tmp_path, caplog):
+    (older := tmp_path / "heard.wav").write_bytes(b"yesterday")
+    with open_station(Player, Settings(), record=older) as station:
+        station.run(until=lambda: station.time_s > 0)
+    assert older.read_bytes() == b"yesterday"
+    assert read_audio(tmp_path / "heard (2).wav")[0].size
+    assert "heard (2).wav" in caplog.text
