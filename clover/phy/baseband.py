@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clover.phy.waveform import CLOVER_2000, Audio, Complexes, Reals
+from clover.phy.waveform import CLOVER_2000, Audio, Complexes, Integers, Reals
 
 RATE = 4000
 """Complex samples a second, with the signal's centre at 0 Hz."""
@@ -66,6 +66,12 @@ def sliding(samples: NDArray[Any], length: int, step: int = 1) -> NDArray[Any]:
     """A view (windows, length) of contiguous samples, cheaper than `sliding_window_view`."""
     shape, size = ((len(samples) - length) // step + 1, length), samples.itemsize
     return np.ndarray(shape, samples.dtype, samples, strides=(step * size, size))
+
+
+def bins(low_hz: float, high_hz: float, size: int) -> Integers:
+    """The bins of a baseband FFT that lie between two audio frequencies, the lowest first."""
+    low, high = ((hz - CLOVER_2000.centre_hz) * size / RATE for hz in (low_hz, high_hz))
+    return np.arange(math.ceil(low), math.floor(high) + 1)
 
 
 def phasors(turns: Reals) -> Complexes:

@@ -1,7 +1,8 @@
 """Whether anyone is using 500-2500 Hz, judged without knowing the level of the noise.
 
-Noise through a receiver's filter is fairly flat across the band, so a narrow signal shows as a peak
-over the spectrum's median. CLOVER fills the band, and shows instead by its staggered pulses.
+Noise through a receiver's filter is fairly flat across the band and a little beyond it. A narrow
+signal shows as a peak in the spectrum, a wide one as a plateau, and CLOVER by its staggered pulses.
+One that fills the whole filter looks like noise, and shows only by the rise with which it starts.
 """
 
 import numpy as np
@@ -9,8 +10,9 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from clover.phy.audio import as_audio, check_rate
-from clover.phy.baseband import FRAME_SAMPLES, RATE, Downconverter, phasors, sliding
-from clover.phy.waveform import CLOVER_2000, Complexes
+from clover.phy.baseband import FRAME_SAMPLES, Downconverter, bins, phasors, sliding
+from clover.phy.rise import RiseDetector
+from clover.phy.waveform import CLOVER_2000, Complexes, Reals
 
 _WINDOW_SAMPLES = 30 * FRAME_SAMPLES  # The verdict is on the last 0.48 s.
 _STALE_SAMPLES = 4 * FRAME_SAMPLES  # It stands this long before it is worked out again.
@@ -18,10 +20,14 @@ _SILENCE = 1e-12  # A mean amplitude far below the last bit of any sound card.
 _LEAKAGE = 1e-5  # Of the strongest bin: what it may spill into others, from outside the band too.
 
 _TAPER = np.blackman(4 * FRAME_SAMPLES).astype(np.float32)
-_HALF_BAND_BINS = 1000 * len(_TAPER) // RATE
-_BAND = np.arange(-_HALF_BAND_BINS, _HALF_BAND_BINS + 1)
+_BAND = bins(500, 2500, len(_TAPER))
 _PEAK_RATIOS = {1: 7.0, 10: 3.4}
 """By a peak's width in bins of 16 Hz: what noise stays under, even through ±3 dB of ripple."""
+
+_PASSED = bins(400, 2330, len(_TAPER))  # What any ordinary SSB filter passes.
+_EDGES = bins(370, 460, len(_TAPER)), bins(2540, 2630, len(_TAPER))  # And it passes one of these.
+_PLATEAU_BINS, _GAP_BINS = 40, 11  # 625 Hz, which evens out a filter's ripple, and 170 Hz.
+_PLATEAU_RATIO = 4.5  # Over a gap or both edges: noise stays under this too.
 
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES).astype(np.float32)
 _TONE_BINS = np.rint(CLOVER_2000.from_centre_hz * CLOVER_2000.frame_s).astype(int)
@@ -31,11 +37,12 @@ _PULSING = 14.0  # A sum's power over its variance. Noise passes this in one ver
 
 
 class BusyDetector:
-    """Listens to a stream of audio. The work is done only when `busy` is asked for."""
+    """Listens to a stream of audio. Most of the work is done only when `busy` is asked for."""
 
     def __init__(self, sample_rate: int) -> None:
         self._converter = Downconverter(check_rate(sample_rate), CLOVER_2000.centre_hz)
         self._recent: Complexes = np.zeros(0, np.complex64)
+        self._rise = RiseDetector()
         self._unjudged = 0
         self._busy = False
 
@@ -43,6 +50,7 @@ class BusyDetector:
         """Take more audio."""
         baseband = self._converter.process(as_audio(samples))
         self._recent = np.concatenate([self._recent, baseband])[-_WINDOW_SAMPLES:]
+        self._rise.feed(baseband)
         self._unjudged += len(baseband)
 
     @property
@@ -55,21 +63,40 @@ class BusyDetector:
         """Whether there was a signal in the last half second."""
         if self.ready and self._unjudged >= _STALE_SAMPLES:
             self._unjudged = 0
-            level = np.abs(self._recent).mean()
-            baseband = self._recent / (level + _SILENCE)
-            self._busy = bool(level > _SILENCE) and (_has_peak(baseband) or _pulses(baseband))
+            self._busy = self._rise.risen or _shows_signal(self._recent)
         return self._busy
 
 
-def _has_peak(baseband: Complexes) -> bool:
+def _shows_signal(baseband: Complexes) -> bool:
+    level = np.abs(baseband).mean()
+    if level <= _SILENCE:
+        return False
+    baseband = baseband / level
+    spectrum = _spectrum(baseband)
+    return _has_peak(spectrum) or _has_plateau(spectrum) or _pulses(baseband)
+
+
+def _spectrum(baseband: Complexes) -> Reals:
     """Each moment's spectrum is taken over its own median, so that crashes and AGC drop out."""
     spectra = np.abs(scipy.fft.fft(sliding(baseband, len(_TAPER), FRAME_SAMPLES) * _TAPER)) ** 2
-    band = spectra[:, _BAND] + _LEAKAGE * spectra.max() + _SILENCE
-    spectrum = (band / np.median(band, axis=1, keepdims=True)).mean(axis=0)
-    spectrum /= np.median(spectrum)
-    return any(
-        sliding(spectrum, width).mean(axis=1).max() > ratio for width, ratio in _PEAK_RATIOS.items()
-    )
+    spectra += _LEAKAGE * spectra.max() + _SILENCE
+    return np.asarray((spectra / np.median(spectra[:, _BAND], axis=1, keepdims=True)).mean(axis=0))
+
+
+def _has_peak(spectrum: Reals) -> bool:
+    band = spectrum[_BAND] / np.median(spectrum[_BAND])
+    return any(_means(band, width).max() > ratio for width, ratio in _PEAK_RATIOS.items())
+
+
+def _has_plateau(spectrum: Reals) -> bool:
+    """Whether a wide stretch stands well above a gap in the band, or above both of its edges."""
+    gap = _means(spectrum[_PASSED], _GAP_BINS).min()
+    edge = max(spectrum[each].mean() for each in _EDGES)
+    return bool(_means(spectrum[_BAND], _PLATEAU_BINS).max() > _PLATEAU_RATIO * min(gap, edge))
+
+
+def _means(spectrum: Reals, width: int) -> Reals:
+    return np.convolve(spectrum, np.full(width, 1 / width), "valid")
 
 
 def _pulses(baseband: Complexes) -> bool:
