@@ -8,11 +8,10 @@ export OPENBLAS_NUM_THREADS := 1
 demo: .venv/installed
 	rm -rf demo
 	mkdir demo
-	$(BIN)/clover simulate README.md docs/arq.md -o demo --channel moderate --peak-snr 21 \
+	$(BIN)/clover simulate docs/operating.md -o demo --channel good --peak-snr 12 --seed 1 \
 		--offset 60 --ppm 200 --wav demo/exchange.wav
-	cmp README.md demo/README.md
-	cmp docs/arq.md demo/arq.md
-	@echo "The copies match. Listen to demo/exchange.wav."
+	cmp docs/operating.md demo/operating.md
+	@echo "The copy matches. Listen to demo/exchange.wav."
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal

@@ -92,14 +92,14 @@ def test_the_mode_follows_the_path_down_and_up_and_repeats_change_size():
     link.a.write(data)
     link.a.disconnect()
     link.wait(lambda: link.a.status.bytes_sent, 10)
-    link.forward.gain = 10 ** (-26 / 20)
-    link.run(20)
+    link.forward.gain = 10 ** (-32 / 20)
+    link.run(17)
     link.forward.gain = 1
     link.check_delivery(data, limit_s=80)
     bursts = link.data_bursts(link.a)
     modes = [(burst.modulation, burst.format.efficiency) for burst in bursts]
     assert modes[0] == ("16P4A", "fast")
-    assert any(b.repeats and b.modulation in ("BPSM", "QPSM") for b in bursts)
+    assert modes[2][0] == "BPSM"
     assert any(b.repeats and b.format.efficiency != "fast" for b in bursts)
     assert "16P4A" in [modulation for modulation, _ in modes[-3:]]
 

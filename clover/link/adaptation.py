@@ -16,6 +16,7 @@ from clover.coding.formats import BlockFormat, Efficiency
 from clover.events import BlockHeard
 from clover.link.control import Advice
 from clover.link.modes import FULL_BLOCK, MODULATIONS, Layout, Limits, Mode
+from clover.link.pacing import FULL_FRAMES
 from clover.phy.error_rate import byte_error_rate
 from clover.phy.measurement import CELL_FRAMES
 from clover.phy.modulation import Modulation
@@ -38,14 +39,18 @@ STRATEGIES = {
 }
 
 MEMORY_S = 15.0
-"""The time constant of the past's weight: many fades, and still three frames to follow a change."""
+"""The time constant of the past's weight. 5 s chases fades and loses 6 %; 40 s gains nothing."""
 HISTORY_S = 3 * MEMORY_S
+COLLAPSE_DB = 13.0
+"""Fading seldom takes a whole frame this far down. The path has changed, and its past is void."""
 SOFT_GAIN = 1.25
 """Erasure trials correct about this many times the bytes that the code guarantees."""
 MODEL_ERROR = 0.15
 """The spread of the predicted count of wrong bytes, as a share of it."""
 REPEAT_GAIN = 2.0
 """What a second copy does for the SNR."""
+MAX_TRIES = 10
+"""Beyond this the model cannot tell the modes apart, and the most robust is the one to ask for."""
 LEARNING_DB, MAX_BIAS_DB = 0.4, 4.0
 """How far a wholly unexpected outcome moves the model, and how far it may go."""
 RECUT_PENALTY = 0.9
@@ -74,6 +79,8 @@ class Adviser:
         if not blocks:
             return
         data = [block for block in blocks if block.kind == "data"]
+        if self._has_collapsed(data):
+            self._times_s, self._peak_snr = self._times_s[:0], self._peak_snr[:0]
         for block in blocks:
             self._remember(block)
         for block in data:
@@ -99,12 +106,18 @@ class Adviser:
         """A full frame in the mode last asked for, and in the last one heard if that was lost."""
         return tuple(mode.full for mode in dict.fromkeys((self._asked, self._heard)) if mode)
 
+    def _has_collapsed(self, data: Sequence[BlockHeard]) -> bool:
+        if not data or not len(self._times_s) or any(block.decoded for block in data):
+            return False
+        latest = np.concatenate([_peak_snr(block) for block in data])
+        is_long = len(latest) * CELL_FRAMES >= FULL_FRAMES
+        return is_long and bool(latest.mean() * _ratio(COLLAPSE_DB) < self._peak_snr.mean())
+
     def _remember(self, block: BlockHeard) -> None:
-        tone_snr = block.measurement.tone_snr
-        times_s = block.time_s + np.arange(len(tone_snr)) * CELL_FRAMES * CLOVER_2000.frame_s
+        peak_snr = _peak_snr(block)
+        times_s = block.time_s + np.arange(len(peak_snr)) * CELL_FRAMES * CLOVER_2000.frame_s
         recent = self._times_s > block.time_s - HISTORY_S
         self._times_s = np.concatenate([self._times_s[recent], times_s])
-        peak_snr = tone_snr / _ratio(block.modulation.drive_db)
         self._peak_snr = np.concatenate([self._peak_snr[recent], peak_snr])
 
     def _learn(self, block: BlockHeard) -> None:
@@ -127,7 +140,7 @@ class Adviser:
         def throughput(mode: Mode) -> float:
             failures = _failure(errors[mode.modulation], mode.full.format)
             first, second = np.average(failures, axis=1, weights=weights)
-            tries = 1 + first + second / (1.001 - second)
+            tries = 1 + first + second / max(1 - second, 1e-3)
             recut = (
                 self._holding_failures
                 and self._heard
@@ -136,7 +149,12 @@ class Adviser:
             return float(mode.full.payload_bytes / tries * (RECUT_PENALTY if recut else 1))
 
         best = max(modes, key=throughput)
-        return best if throughput(best) > modes[0].full.payload_bytes / 10 else modes[0]
+        return best if throughput(best) > modes[0].full.payload_bytes / MAX_TRIES else modes[0]
+
+
+def _peak_snr(block: BlockHeard) -> Reals:
+    """(cells, tones): the SNR of pulses at the transmitter's peak power, whatever was sent."""
+    return block.measurement.tone_snr / _ratio(block.modulation.drive_db)
 
 
 def _block_errors(modulation: Modulation, peak_snr: Reals) -> Reals:
