@@ -126,7 +126,7 @@ class BlockHeard(Event):
     """A block was received, well or not. Its time is that of its start."""
 
     kind: str
-    """"data", or the name of a control block, such as "call" or "broadcast"."""
+    """Either "data" or the name of a control block, such as "call" or "broadcast"."""
     modulation: Modulation
     format: BlockFormat
     corrected_bytes: int | None

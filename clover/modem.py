@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from clover.coding.formats import BlockFormat, Efficiency
 from clover.errors import QueueFullError, UsageError
 from clover.events import BlockHeard, BurstSent, Connected, Event, EventLog, State, Status
-from clover.link.bursts import MORSE_GAP_S, Burst
+from clover.link.bursts import Burst, morse_audio
 from clover.link.callsign import parse_callsign
 from clover.link.control import Report
 from clover.link.modes import Limits
@@ -28,7 +28,6 @@ from clover.phy.busy import BusyDetector
 from clover.phy.demodulator import Demodulator
 from clover.phy.modulation import Modulation
 from clover.phy.modulator import Modulator
-from clover.phy.morse import morse
 from clover.phy.playout import Playout
 from clover.phy.waveform import Audio
 
@@ -140,7 +139,7 @@ class Modem:
             self._link.connect(parse_callsign(callsign), self._now, force)
 
     def disconnect(self) -> None:
-        """Close the link once both stations' queues are empty."""
+        """Close the link once both queues are empty. A call with nothing to send is aborted."""
         with self._lock:
             if self._link.is_calling and not self._link.outbox:
                 self.abort()
@@ -149,8 +148,8 @@ class Modem:
     def abort(self) -> None:
         """End the link or the call now and drop the queue. Within a cycle the modem is silent."""
         with self._lock:
-            self._link.abort(self._now, self._playout.playing)
-            self._playout.stop()
+            if self._link.abort(self._now):
+                self._playout.stop()
             self._lock.notify_all()
 
     @property
@@ -192,6 +191,7 @@ class Modem:
         """Queue bytes for this link, or for the next if there is none.
 
         Whatever is unacknowledged when a link ends is dropped, and counted in `Disconnected`.
+        Stop writing then: later bytes go to the next station, whichever that is.
         """
         try:
             queued = bytes(memoryview(data))
@@ -267,9 +267,8 @@ class Modem:
     def _hop(self) -> None:
         self._hops += 1
         now = self._hops * HOP_S
-        if self._hops % _SEARCH_HOPS == 0 or now + SLACK_S >= min(
-            self._receiver.due_s, self._link.due_s
-        ):
+        due_s = min(self._receiver.due_s, self._link.due_s)
+        if self._hops % _SEARCH_HOPS == 0 or now + SLACK_S >= due_s:
             self._receive(now)
         if self._playout.playing:
             return
@@ -290,8 +289,7 @@ class Modem:
     def _render(self, burst: Burst) -> Iterator[Audio]:
         yield from self._modulator.burst(burst.sections(), burst.leader_frames)
         if burst.morse_s:
-            yield np.zeros(round(MORSE_GAP_S * self.sample_rate), np.float32)
-            yield morse(burst.names[-1], self.sample_rate)
+            yield from morse_audio(burst.names[-1], self.sample_rate)
 
     def _announce(self, burst: Burst, now: float) -> None:
         layout = burst.control.layout if isinstance(burst.control, Report) else None

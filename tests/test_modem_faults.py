@@ -112,9 +112,9 @@ def test_dropped_and_inserted_samples_cost_only_repeats(slip):
     assert link.a.status.blocks_repeated
 
 
-@pytest.mark.parametrize("lost", range(9))
+@pytest.mark.parametrize("lost", range(8))
 def test_each_control_block_of_an_exchange_may_be_lost(lost):
-    """The nine are: call, accept, data, data, receipt with chat, and so on to the two goodbyes."""
+    """The eight are: call, accept, data each way, a receipt each way, and the two goodbyes."""
     link = Link()
     link.a.write(data := noise_bytes(200))
     link.b.write(reply := noise_bytes(40))
@@ -126,6 +126,9 @@ def test_each_control_block_of_an_exchange_may_be_lost(lost):
 
     run_muting(link, mute, lambda: not (link.a.active or link.b.connected), 40)
     link.check_delivery(data, reply)
+    sent = link.events(link.a, BurstSent) + link.events(link.b, BurstSent)
+    heard = link.events(link.a, BlockHeard) + link.events(link.b, BlockHeard)
+    assert len([block for block in heard if block.kind not in ("name", "data")]) == len(sent) - 1
     assert link.reasons() == (CLOSED, CLOSED)
 
 
@@ -164,8 +167,46 @@ def test_an_abort_in_any_state_is_silent_within_a_cycle(who, when_s):
     assert link.reasons()[who == "b"] == [Reason.ABORTED]
 
 
-def test_both_stations_call_at_once():
+def test_an_abort_as_the_data_ends_is_heard_and_a_second_does_not_cut_it():
     link = Link()
+    link.a.write(bytes(3000))
+    link.wait(lambda: link.data_bursts(link.a), 4)
+    link.run(4.4)
+    link.wait(lambda: link.a.abort() or not link.a.active, 5.44)
+    link.run(0.5)
+    assert link.reasons() == ([Reason.ABORTED], [Reason.PEER_ABORTED])
+
+
+def slow_to_recover(link, deaf_s):
+    """Each receiver stays deaf for a while after its station has transmitted."""
+    for modem, path in ((link.a, link.back), (link.b, link.forward)):
+        keyed_s = [-1]
+
+        def effect(heard, modem=modem, keyed_s=keyed_s):
+            keyed_s[0] = link.time_s if modem.ptt else keyed_s[0]
+            return heard * (link.time_s > keyed_s[0] + deaf_s)
+
+        path.effect = effect
+
+
+@pytest.mark.parametrize(("morse_id", "lost"), [(True, None), (False, 3)])
+def test_the_leader_covers_a_receiver_that_is_slow_to_recover(morse_id, lost):
+    """It is measured in spite of Morse, or of losing the first burst after the call."""
+    link = Link(latency_s=0, options={"morse_id": morse_id})
+    slow_to_recover(link, 0.26)
+    link.a.write(b"73")
+    run_muting(link, lambda bursts, _: len(bursts) == lost, lambda: link.a.status.bytes_sent, 20)
+    link.run(2)
+    polls = len(link.events(link.a, BurstSent))
+    link.run(5)
+    assert len(link.events(link.a, BurstSent)) - polls >= 3
+
+
+@pytest.mark.parametrize("each_hears_the_other", [False, True])
+def test_both_stations_call_at_once(each_hears_the_other):
+    link = Link(latency_s=0.6 if each_hears_the_other else 0.1)
+    if each_hears_the_other:
+        link.forward.deafen = link.back.deafen = lambda heard: heard
     link.b.connect(CALLER)
     link.carry(b"from a", b"from b")
     assert link.reasons() == (CLOSED, CLOSED)
@@ -266,7 +307,6 @@ def test_an_unanswered_call_ends():
 
 
 def test_both_identify_at_the_start_at_intervals_and_at_the_end(monkeypatch):
-    assert clover.link.session.IDENTIFY_S < 600 - 3 * 5.44
     monkeypatch.setattr(clover.link.session, "IDENTIFY_S", 20)
     link = Link(options={"morse_id": True})
     link.run(35)

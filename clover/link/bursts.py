@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from clover.coding.control_block import PUBLIC, encode_control
 from clover.coding.data_block import DataBlock, encode_data
 from clover.coding.formats import CONTROL_FORMAT
@@ -18,11 +20,13 @@ from clover.phy.burst import SYNC_FRAMES, Block, Section, Sync
 from clover.phy.modulation import Modulation
 from clover.phy.modulator import burst_s
 from clover.phy.morse import morse
+from clover.phy.waveform import Audio
 
 CONTROL_FRAMES = Modulation.BPSM.frames(CONTROL_FORMAT.size)
 OFFSETS = 1 << 16
 """A data block's address holds its offset modulo this, and above that a flag for a short block."""
-MORSE_GAP_S = 0.2
+_MORSE_GAP_S = 0.2
+_MORSE_WPM = 20
 _SHORT_SIZES = (85, 51)  # A 17-byte block would be mostly overhead.
 _MAX_BLOCKS = 7  # What the control block's count can say.
 
@@ -97,6 +101,10 @@ class Arrival:
     segments: list[Segment] = field(default_factory=list)
     blocks: list[BlockHeard] = field(default_factory=list)
 
+    @property
+    def morse_s(self) -> int:
+        return self.control.morse_s if isinstance(self.control, Handshake) else 0
+
 
 def trailing_frames(control: Control) -> int:
     """The frames that follow a control block."""
@@ -105,10 +113,16 @@ def trailing_frames(control: Control) -> int:
     return control.layout.frames if isinstance(control, Report) and control.layout else 0
 
 
-@cache
 def morse_seconds(callsign: str) -> int:
     """The time to announce for a callsign in Morse."""
-    return math.ceil(MORSE_GAP_S + len(morse(callsign, 8000)) / 8000)
+    return math.ceil(_MORSE_GAP_S + _fastest_morse_s(callsign))
+
+
+def morse_audio(callsign: str, sample_rate: int) -> Iterator[Audio]:
+    """A callsign in Morse, slowed to fill its time so that the turnaround after it is as usual."""
+    wpm = _MORSE_WPM * _fastest_morse_s(callsign) / (morse_seconds(callsign) - _MORSE_GAP_S)
+    yield np.zeros(round(_MORSE_GAP_S * sample_rate), np.float32)
+    yield morse(callsign, sample_rate, wpm)
 
 
 def fill(
@@ -148,6 +162,11 @@ def segment_of(block: DataBlock, position: int | None) -> Segment:
     if position is not None:
         offset += round((position - offset) / OFFSETS) * OFFSETS
     return Segment(offset, block.payload[:-1][: block.payload[-1]] if short else block.payload)
+
+
+@cache
+def _fastest_morse_s(callsign: str) -> float:
+    return len(morse(callsign, 8000, _MORSE_WPM)) / 8000
 
 
 def _cut(outbox: Outbox, most: Layout) -> tuple[Layout, list[Segment]]:

@@ -48,6 +48,8 @@ class Wanted:
     """The first byte of its stream that is missing."""
     guesses: tuple[Layout, ...] = ()
     """The layouts to try if its control block is lost."""
+    unchanging: bool = False
+    """It has only one thing left to say, so that old copies of control blocks cannot mislead."""
 
 
 @dataclass(eq=False)
@@ -132,7 +134,8 @@ class BurstReceiver:
         """Read a control block, and start on whatever follows it."""
         yield from self._await(track, CONTROL_FRAMES)
         identities = [PUBLIC, *(source.identity for source in self._wanted)]
-        memory = None if self._wanted else self._call_memory  # Only calls are repeated unchanged.
+        unchanging = all(wanted.unchanging for wanted in self._wanted.values())
+        memory = self._call_memory if unchanging else None
         heard = read_control(self._demodulator, track, identities, memory)
         if heard.block is None and (stranger := self._adopt(heard.soft)):
             heard = read_control(self._demodulator, track, [stranger.identity])

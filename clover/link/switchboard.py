@@ -15,7 +15,6 @@ from clover.link.callsign import spell
 from clover.link.control import LINK_BITS, Handshake, Kind
 from clover.link.exchange import Exchange, Received
 from clover.link.fields import FORMAT_VERSION
-from clover.link.pacing import FRAME_S, cycle_frames
 from clover.link.receiver import Wanted
 from clover.link.session import Party, Phase, Session
 from clover.link.stream import Outbox
@@ -54,7 +53,7 @@ class Switchboard:
         self.received = Received()
         self.session: Session | None = None
         """The link that is up, or else the last one."""
-        self._previous: Session | None = None  # It may still owe a goodbye.
+        self._previous: Session | None = None  # It was on the air, and may still owe a goodbye.
         self._outbox = Outbox()
         self._refusal: tuple[float, Burst] | None = None
         self._accept = None if accept is None else frozenset(accept)
@@ -100,7 +99,7 @@ class Switchboard:
             snr_db=session.adviser.snr_db,
             peer_snr_db=exchange.peer_advice.snr_db if exchange.peer_advice else None,
             offset_hz=session.adviser.offset_hz,
-            cycle_s=round(cycle_frames(session.stretch) * FRAME_S, 3),
+            cycle_s=round(session.turns.cycle_s, 3),
             bytes_sent=exchange.outbox.acknowledged,
             bytes_pending=len(self.outbox),
             bytes_received=exchange.inbox.position,
@@ -111,17 +110,14 @@ class Switchboard:
     @property
     def due_s(self) -> float:
         """No burst of the current link starts sooner."""
-        return self.session.due_s if self.session else math.inf
+        return self.session.turns.due_s if self.session else math.inf
 
     def is_active(self, now: float) -> bool:
         return any(session.is_active(now) for session in self._sessions())
 
     def wanted(self, now: float) -> dict[Source, Wanted]:
-        """The station to listen for, besides callers."""
-        session = self.session
-        return (
-            {session.source.other: session.wanted()} if session and session.is_active(now) else {}
-        )
+        """The stations to listen for, besides callers."""
+        return {s.source.other: wanted for s in self._sessions() if (wanted := s.wanted(now))}
 
     def connect(self, peer: str, now: float, force: bool = False) -> None:
         if self.live:
@@ -137,10 +133,11 @@ class Switchboard:
         if self.live:
             self.live.closing = True
 
-    def abort(self, now: float, transmitting: bool = False) -> None:
-        if self.live:
-            self.live.abort(now, transmitting)
-        self._outbox = Outbox()
+    def abort(self, now: float) -> bool:
+        """Returns whether to stop the burst that is on the air."""
+        stops = [session.abort(now) for session in self._sessions()]
+        self._outbox, self._refusal = Outbox(), None
+        return any(stops)
 
     def hear(self, arrival: Arrival, now: float) -> None:
         """Take in a burst that has just ended."""
@@ -149,22 +146,30 @@ class Switchboard:
             self._on_call(arrival, control, now)
         elif arrival.names:
             self._emit(Identified(now, arrival.names[0]))
-        if self.session and arrival.source == self.session.source.other:
-            self.session.hear(arrival, now)
+        for session in self._sessions():
+            if arrival.source == session.source.other:
+                session.hear(arrival, now)
 
     def next_burst(self, now: float, receiving: bool, channel: Sense) -> Burst | None:
         """The burst to start now, if any. Ask only while the transmitter is free."""
         if self.state in (State.IDLE, State.LISTENING, State.WAITING) and channel.busy:
             self._busy_s = now
+        clear = channel.ready and not receiving and now - self._busy_s >= CLEAR_S
+        if self.session and clear and not (self._previous and self._previous.is_active(now)):
+            self.session.start_calling(now)
+        return self._choose_burst(now, receiving)
+
+    def _choose_burst(self, now: float, receiving: bool) -> Burst | None:
+        """The last link has its say first, and none once the next has begun."""
         if self._refusal and now >= self._refusal[0]:
             refusal, self._refusal = self._refusal[1], None
             return refusal
-        if self._previous and self._previous.is_active(now):
-            if burst := self._previous.next_burst(now, receiving):
-                return burst
-        elif self.session and channel.ready and not receiving and now - self._busy_s >= CLEAR_S:
-            self.session.start_calling(now)
-        return self.session.next_burst(now, receiving) if self.session else None
+        if self._previous and self._previous.owes_goodbye:
+            return self._previous.next_burst(now, receiving)
+        burst = self.session.next_burst(now, receiving) if self.session else None
+        if burst and self._previous:
+            self._previous.hush()
+        return burst
 
     def _on_call(self, arrival: Arrival, call: Handshake, now: float) -> None:
         if len(arrival.names) != 2:
@@ -182,13 +187,14 @@ class Switchboard:
             self._refusal = now + call.morse_s, burst
             return
         closing = False
-        if live := self.live:
-            if self.is_calling:
-                self.session, closing = None, live.closing  # The calls crossed: answer theirs.
-            else:
-                live.end(Reason.PEER_RESTARTED, now)
-                if not self.listening:
-                    return
+        if (live := self.live) and self.is_calling:
+            if live.phase is Phase.CALLING and live.party.callsign == callee < caller:
+                return  # The calls crossed, and both may have been heard: only one may be answered.
+            self.session, closing = None, live.closing
+        elif live:
+            live.give_up(Reason.PEER_RESTARTED, now, goodbye_s=now + call.morse_s)
+            if not self._is_wanted(caller, callee):
+                return
         party = replace(self.party, callsign=callee)
         self._open(party, caller, arrival.source.other, now).closing = closing
         if self._previous:
@@ -206,7 +212,8 @@ class Switchboard:
 
     def _open(self, party: Party, peer: str, source: Source, now: float) -> Session:
         exchange = Exchange(party.limits, self.outbox, self.received)
-        self._previous = self.session or self._previous
+        if self.session and self.session.turns.sent:
+            self._previous = self.session
         self.session = Session(party, peer, source, exchange, self._new_adviser(), self._emit, now)
         return self.session
 

@@ -9,7 +9,7 @@ import pytest
 from clover.coding.data_block import DataBlock
 from clover.events import Connected, Disconnected, Reason
 from clover.link.bursts import OFFSETS, Arrival, addresses, segment_of, trailing_frames
-from clover.link.control import Advice, Report, parse_control
+from clover.link.control import Advice, Kind, Report, parse_control
 from clover.link.modes import MODES, Limits
 from clover.link.session import Party
 from clover.link.switchboard import Switchboard
@@ -29,6 +29,9 @@ class FickleAdviser:
     def observe(self, blocks):
         pass
 
+    def likely_layouts(self):
+        return ()
+
     def advice(self):
         return Advice(self.rng.choice(MODES))
 
@@ -36,6 +39,7 @@ class FickleAdviser:
 class End:
     def __init__(self, callsign, rng):
         self.events, self.written, self.incoming, self.spoken = [], b"", [], []
+        self.bursts = []
         self.board = Switchboard(
             Party(callsign, morse_id=rng.random() < 0.1),
             self.events.append,
@@ -49,6 +53,9 @@ class End:
 
     def is_sending(self, start_s, end_s):
         return any(begin <= end_s and start_s < finish for begin, finish in self.spoken[-3:])
+
+    def has_sent(self, kind):
+        return any(burst.control.kind is kind for burst in self.bursts)
 
     def of(self, kind):
         return [event for event in self.events if isinstance(event, kind)]
@@ -77,6 +84,7 @@ class Air:
             receiving = any(start + 0.2 < self.now and ok for start, _, _, ok in end.incoming)
             if burst := end.board.next_burst(self.now, receiving, CLEAR):
                 end.spoken.append((self.now, self.now + burst.duration_s))
+                end.bursts.append(burst)
                 start_s = self.now + self.latency_s
                 end_s = start_s + burst.duration_s - burst.morse_s
                 heard = self.rng.random() >= self.control_loss
@@ -94,8 +102,34 @@ class Air:
                 arrival.segments.append(
                     segment_of(DataBlock(segment.data, address, b"", 0), position)
                 )
-        if control or (arrival.segments and self.rng.random() < 0.5):
+        wanted = burst.control.kind is Kind.CALL or burst.source in end.board.wanted(self.now)
+        if wanted and (control or (arrival.segments and self.rng.random() < 0.5)):
             end.board.hear(arrival, self.now)
+
+    def abort(self, end):
+        """Abort at one end, and check that it is silent within a cycle."""
+        end.board.listening = False
+        aborted_s = self.now
+        if end.board.abort(aborted_s):
+            end.spoken[-1] = (end.spoken[-1][0], aborted_s)
+            (self.b if end is self.a else self.a).incoming.clear()
+        self.run_until_silent(125)
+        assert all(finish < aborted_s + 5.44 + TICK_S for _, finish in end.spoken)
+
+    def wait(self, condition, limit_s=60):
+        limit_s += self.now
+        while not condition():
+            self.tick()
+            assert self.now < limit_s
+
+    def run(self, seconds, loss=0):
+        self.control_loss = self.data_loss = loss
+        end_s = self.now + seconds
+        self.wait(lambda: self.now >= end_s, seconds + 1)
+        self.control_loss = self.data_loss = 0
+
+    def reasons(self):
+        return [event.reason for end in (self.a, self.b) for event in end.of(Disconnected)]
 
     def run_until_silent(self, limit_s):
         limit_s += self.now
@@ -121,16 +155,7 @@ def random_link(seed):
     fate = rng.choice(["close", "close", "close", "abort", "dead path"])
     actor = rng.choice(ends) if air.b.board.live else air.a
     if fate == "abort":
-        was_live, sending = actor.board.live, actor.is_sending(air.now, air.now)
-        actor.board.listening = False
-        actor.board.abort(air.now, sending)
-        if sending:
-            actor.spoken[-1] = (actor.spoken[-1][0], air.now)
-            ends[actor is air.a].incoming.clear()
-        aborted_s = air.now
-        air.run_until_silent(125)
-        if was_live:
-            assert all(finish < aborted_s + 5.44 + TICK_S for _, finish in actor.spoken)
+        air.abort(actor)
     elif fate == "dead path":
         air.control_loss = air.data_loss = 1
         air.run_until_silent(120)
@@ -204,3 +229,116 @@ def test_two_full_queues_take_every_other_frame():
                 senders += [end] if isinstance(control, Report) and control.layout else []
     assert len(senders) >= 8
     assert all(first is not second for first, second in pairwise(senders))
+
+
+def clean_air(seed=5, morse_id=False):
+    air = Air(seed, control_loss=0, data_loss=0)
+    air.a.board.session.party = Party("PY2AAA", morse_id=morse_id)
+    air.b.board.party = Party("K9BBB", morse_id=morse_id)
+    return air
+
+
+@pytest.mark.parametrize("closer", ["a", "b"])
+@pytest.mark.parametrize("size", [0, 200])
+def test_a_60_s_outage_at_any_moment_from_call_to_goodbye_is_ridden_out(closer, size):
+    for start_s in range(14):
+        air = clean_air(start_s)
+        air.a.write(bytes(size))
+        end, down_s, up_s = getattr(air, closer), start_s, start_s + 60
+        while len(air.reasons()) < 2:
+            air.run(TICK_S, loss=down_s <= air.now < up_s)
+            if end.of(Connected):
+                end.board.disconnect()
+        assert air.reasons() == [Reason.CLOSED] * 2
+
+
+@pytest.mark.parametrize("closer", ["a", "b"])
+def test_a_disconnect_on_a_dead_path_is_not_taken_for_an_orderly_close(closer):
+    air = clean_air()
+    air.run(10)
+    air.run(5, loss=1)
+    end, other = (air.a, air.b) if closer == "a" else (air.b, air.a)
+    other.write(b"never heard of")
+    end.board.disconnect()
+    air.run(110, loss=1)
+    assert air.reasons() == [Reason.LOST] * 2
+
+
+def test_a_call_back_after_a_lost_goodbye_is_no_restart():
+    air = clean_air()
+    air.a.board.listening = True
+    air.a.write(b"call me")
+    air.a.board.disconnect()
+    air.wait(lambda: air.b.has_sent(Kind.CLOSE))
+    air.a.incoming.clear()
+    air.b.board.connect("PY2AAA", air.now, force=True)
+    air.wait(lambda: len(air.b.of(Connected)) == 2)
+    assert air.reasons() == [Reason.CLOSED] * 2
+
+
+def test_a_caller_whose_peer_restarts_signs_off():
+    air = clean_air()
+    air.run(10)
+    air.b = End("K9BBB", air.rng)
+    air.b.board.connect("PY2AAA", air.now, force=True)
+    air.wait(lambda: air.a.has_sent(Kind.ABORT))
+    assert air.reasons() == [Reason.PEER_RESTARTED]
+
+
+def test_a_forced_call_waits_for_the_last_links_goodbye():
+    air = clean_air()
+    air.run(10)
+    air.wait(lambda: not air.a.is_sending(air.now, air.now))
+    air.a.board.abort(air.now)
+    air.a.board.connect("K9BBB", air.now, force=True)
+    air.wait(lambda: len(air.a.of(Connected)) == 2)
+    assert air.reasons() == [Reason.ABORTED, Reason.PEER_ABORTED]
+
+
+def test_an_abort_silences_a_link_that_has_just_closed_with_morse():
+    for delay_s in range(14):
+        air = clean_air(morse_id=True)
+        air.a.board.disconnect()
+        air.wait(lambda air=air: air.b.of(Disconnected))
+        air.run(delay_s)
+        air.abort(air.b)
+
+
+@pytest.mark.parametrize("morse_id", [False, True])
+def test_both_identify_within_ten_minutes_whenever_an_outage_falls(morse_id):
+    for down_s in (470, 560):
+        air = clean_air(morse_id=morse_id)
+        air.run(50, loss=1)
+        air.run(down_s - 50)
+        air.run(60, loss=1)
+        air.run(100)
+        air.a.board.disconnect()
+        air.run_until_silent(60)
+        for end in (air.a, air.b):
+            named_s = [
+                start_s
+                for burst, (start_s, _) in zip(end.bursts, end.spoken, strict=True)
+                if (burst.morse_s if morse_id else burst.names)
+            ]
+            assert len(named_s) >= 3
+            assert all(later - earlier < 600 for earlier, later in pairwise(named_s))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_control_blocks_with_any_fields_raise_nothing_and_the_link_still_ends(seed):
+    rng = random.Random(seed)
+    for _ in range(10):
+        air = Air(rng.random())
+        for _ in range(100):
+            end = rng.choice([air.a, air.b])
+            control = parse_control(rng.randbytes(8))
+            if control and end.board.session:
+                end.write(rng.randbytes(rng.choice([0, 0, 3, 400])))
+                source, names = end.board.session.source.other, ("K9BBB", "PY2AAA")
+                arrival = Arrival(source, control, trailing_frames(control), names=names)
+                if control.kind not in (Kind.CALL, Kind.CLOSE, Kind.ABORT) or rng.random() < 0.1:
+                    end.board.hear(arrival, air.now)
+            for _ in range(rng.randrange(6)):
+                air.tick()
+        air.control_loss = air.data_loss = 1
+        air.run_until_silent(150)
