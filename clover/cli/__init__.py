@@ -16,6 +16,9 @@ def main() -> NoReturn:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, _unwind)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # It was closed, as it may be for a service.
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -36,7 +39,6 @@ def _unwind(number: int, frame: FrameType | None) -> NoReturn:
 def _drop_unwritable_output() -> None:
     """Python flushes at exit, and would print a traceback for a closed pipe or a full disk."""
     try:
-        if sys.stdout:
-            sys.stdout.flush()
+        sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -125,7 +125,7 @@ def _show_summary(analysis: "Analysis", name: str, as_json: bool) -> str:
     for text in filter(None, dict.fromkeys(map(_remark, analysis.events))):
         output.result(text, as_json, type="remark", text=text)
     for file in analysis.files:
-        line = f"file {file.name}: {describe_file(file)}"
+        line = f"file {describe_file(file)}"
         output.result(line, as_json, type="file", **file_fields(file))
     survey, findings = analysis.survey, analysis.findings()
     decoded = sum(block.decoded for block in analysis.blocks)

@@ -27,7 +27,7 @@ PATIENCE_S = 180
 
 @with_radio(LINK, TRANSMIT)
 def broadcast(
-    paths: Annotated[list[Path], Argument(metavar="FILE...", help="The files to send.")],
+    paths: Annotated[list[Path], Argument(metavar="FILE", help="The files to send.")],
     radio: Radio,
     modulation: ModulationOption = "QPSM",
     efficiency: EfficiencyOption = "robust",

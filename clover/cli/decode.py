@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 RecordingsArgument = Annotated[
     list[Path],
-    Argument(metavar="IN.wav...", help="WAV, FLAC, Ogg or MP3. - is standard input."),
+    Argument(metavar="IN.wav", help="WAV, FLAC, Ogg or MP3. - is standard input."),
 ]
 FolderOption = Annotated[
     Path,
@@ -82,12 +82,14 @@ class _Decoding:
         survey = Survey(rate, self._centre_hz)
         decoded: set[str] = set()
         versions: set[int] = set()
+        callsigns: set[str] = set()
 
         def take(files: "list[ReceivedFile]") -> None:
             for event in receiver.events():
                 if isinstance(event, BlockHeard) and event.decoded:
                     decoded.add(event.kind)
-                elif isinstance(event, Identified):
+                elif isinstance(event, Identified) and event.callsign not in callsigns:
+                    callsigns.add(event.callsign)
                     output.note(f"de {event.callsign}")
                 elif isinstance(event, UnknownVersion) and event.version not in versions:
                     versions.add(event.version)
@@ -119,6 +121,6 @@ class _Decoding:
     def _keep(self, files: "Iterable[ReceivedFile]") -> None:
         for file in files:
             path = self._keeper.keep(file)
-            line = f"{path or file.name}: {describe_file(file)}"
+            line = describe_file(file, path)
             with results_beside(self._keeper.folder):
                 output.result(line, self._as_json, type="file", path=path, **file_fields(file))

@@ -21,7 +21,7 @@ from clover.errors import TransferError, UsageError
 from clover.transfer.store import cause
 
 FilesArgument = Annotated[
-    list[Path], Argument(metavar="FILE...", help="The files to send. - is standard input.")
+    list[Path], Argument(metavar="FILE", help="The files to send. - is standard input.")
 ]
 RateOption = Annotated[int, Option("--rate", metavar="HZ", help="The sample rate, from 8000.")]
 NameOption = Annotated[

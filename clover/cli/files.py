@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from clover.transfer.source import Batch
 
 PathsArgument = Annotated[
-    list[Path], Argument(metavar="FILE...", help="Files or folders, sent as one batch.")
+    list[Path], Argument(metavar="FILE", help="Files or folders, sent as one batch.")
 ]
 MaxSizeOption = Annotated[
     str, Option("--max-size", metavar="SIZE", help="Refuse a larger file, such as 500kB.")

@@ -20,7 +20,7 @@ def monitor(
     recording: Annotated[
         Path | None,
         Argument(
-            metavar="[IN.wav]", help="A recording, or - for a pipe. Without it, the sound card."
+            metavar="IN.wav", help="A recording, or - for a pipe. Without it, the sound card."
         ),
     ] = None,
     folder: Annotated[

@@ -18,7 +18,7 @@ PIPE = Path("-")
 
 
 def check_inputs(paths: Iterable[Path], *, folders: bool = False) -> None:
-    """Refuse an input that is not there. It is a file or "-", or with `folders` a file or one."""
+    """Refuse an input that is not there. "-" will do, or with `folders` a folder instead."""
     for path in paths:
         if path == PIPE and not folders:
             continue
@@ -65,7 +65,7 @@ def drafted(target: Path) -> Iterator[Path]:
     if target == PIPE or (target.exists() and not target.is_file()):
         yield target
         return
-    final = target.resolve()
+    final = Path(os.path.realpath(target))  # Path.resolve raises RuntimeError for a loop of links.
     draft = final.with_name(f".clover-{secrets.token_hex(8)}{target.suffix}")
     try:
         yield draft

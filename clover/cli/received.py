@@ -51,8 +51,12 @@ def file_fields(file: "ReceivedFile") -> dict[str, object]:
     }
 
 
-def describe_file(file: "ReceivedFile") -> str:
-    """A file's size, and what it lacks."""
+def describe_file(file: "ReceivedFile", path: Path | None = None) -> str:
+    """Where a file is or what it is called, its size, and what it lacks."""
+    return f"{path or file.name or '(no name)'}: {_state(file)}"
+
+
+def _state(file: "ReceivedFile") -> str:
     if file.complete:
         return f"{output.counted(len(file.data), 'byte')}, verified"
     lost = sum(end - start for start, end in file.missing)

@@ -107,7 +107,7 @@ class Traffic:
 
     def _show_file(self, file: ReceivedFile) -> None:
         path, folder = self._keeper.keep(file), self._keeper.folder
-        line = f"{path or file.name}: {describe_file(file)}{'' if folder else _UNSAVED}"
+        line = describe_file(file, path) + ("" if folder else _UNSAVED)
         self._line(self._time_s, line, "file", path=path, **file_fields(file))
 
     def _line(self, time_s: float, text: str, type: str, /, **fields: object) -> None:

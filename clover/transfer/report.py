@@ -69,8 +69,8 @@ def format_bytes(count: float) -> str:
     >>> format_bytes(999), format_bytes(1234), format_bytes(16_000_000)
     ('999 B', '1.23 kB', '16 MB')
     """
-    for unit in ("B", "kB", "MB"):
+    for unit in ("B", "kB", "MB", "GB"):
         if count < 999.5:
             return f"{count:.3g} {unit}"
         count /= 1000
-    return f"{count:.3g} GB"
+    return f"{count:.3g} TB"

@@ -58,6 +58,13 @@ def test_a_path_that_is_not_there_is_wrong_usage(clover, tmp_path, monkeypatch, 
     assert outcome.is_one_line(2, "absent"), outcome
 
 
+def test_a_command_runs_with_its_output_closed(tmp_path):
+    command = [sys.executable, "-m", "clover", "encode", "-", "-o", tmp_path / "a.wav"]
+    closing = ["sh", "-c", '"$@" >&- 2>&-', "sh"]
+    assert subprocess.run([*closing, *command], input=b"a").returncode == 0
+    assert (tmp_path / "a.wav").stat().st_size > 8000
+
+
 def test_version(clover):
     assert clover("--version").out.startswith("clover 1.")
 

@@ -122,6 +122,11 @@ def test_a_signal_that_cannot_carry_the_callsign_is_followed_by_morse(settings, 
     assert (Radio(settings).sign_off_s > 2) is in_morse
 
 
+def test_a_broadcast_with_no_name_is_shown_as_such(clover, tmp_path):
+    outcome = clover("monitor", wav(tmp_path / "in.wav", encode(b"frame")), "--no-blocks")
+    assert "(no name): 5 bytes, verified" in outcome.out
+
+
 def test_monitor_says_so_when_a_recording_holds_nothing(clover, tmp_path):
     outcome = clover("monitor", wav(tmp_path / "in.wav", np.zeros(8000)))
     assert outcome.is_one_line(1, "no CLOVER signal")
