@@ -1,5 +1,6 @@
 """Enums that users may also spell out, in any case."""
 
+import re
 from enum import StrEnum
 from typing import Self
 
@@ -14,4 +15,5 @@ class Choice(StrEnum):
         for member in cls:
             if member.lower() == str(value).lower():
                 return member
-        raise UsageError(f"unknown {cls.__name__.lower()} {value!r}: use {', '.join(cls)}")
+        what = re.sub("(?<=.)(?=[A-Z])", " ", cls.__name__).lower()
+        raise UsageError(f"unknown {what} {value!r}: use {', '.join(cls)}")

@@ -107,7 +107,7 @@ def control_blocks() -> list[dict[str, object]]:
 
 
 def broadcast(modulation: str) -> Audio:
-    return clover.encode(BROADCAST_DATA, BROADCAST_NAME, modulation)
+    return clover.encode(BROADCAST_DATA, BROADCAST_NAME, modulation, callsign=CALLER)
 
 
 def stations() -> tuple[clover.Modem, clover.Modem]:
