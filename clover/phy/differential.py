@@ -24,14 +24,19 @@ def differential(
     turns = modulation.points[0, :, None, None] / levels[0]
     along = (pulses[1:] * pulses[:-1].conj() * turns.conj()).real
     index = np.arange(len(levels))
-    old = levels[:, None, None, None, None]
-    new = levels[(index[:, None] + index) % len(levels), None, None, None]
-    # (old level, level step, phase step, frames, tones): the energy that no gain could explain.
-    misfit = (power[1:] * old**2 + power[:-1] * new**2 - 2 * old * new * along) / (old**2 + new**2)
-    least = misfit.min(axis=(0, 1, 2))
+    old = levels[:, None, None, None]
+    new = levels[(index[:, None] + index) % len(levels), None, None]
+    # The energy that no gain could explain is `apart - pull * along`. These two are
+    # (old level, level step, frames, tones), and `along` is (phase step, frames, tones).
+    apart = (power[1:] * old**2 + power[:-1] * new**2) / (old**2 + new**2)
+    pull = 2 * old * new / (old**2 + new**2)
+    least = (apart - pull * along.max(axis=0)).min(axis=(0, 1))
     noise = np.maximum(noise_map(_DECISION_BIAS * least), least_noise)
     signal = np.maximum(local_mean(power[1:], _POWER_REACH) - noise, 0)
     presence = np.maximum(signal / (signal + noise / 2), _LEAST_PRESENCE)
-    chances = np.exp(np.maximum((least - misfit) * (presence / noise), -30)).sum(axis=0)
+    trust = presence / noise
+    score = pull[:, :, None] * (along * trust)
+    score += ((least - apart) * trust)[:, :, None]
+    chances = np.exp(score.clip(-30, 0, out=score), out=score).sum(axis=0)
     chances /= chances.sum(axis=(0, 1))
     return chances.sum(axis=0), chances.sum(axis=1)

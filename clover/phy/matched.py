@@ -12,11 +12,12 @@ LOOK_AHEAD_S = 0.004
 
 _LOOK_BACK_S = 0.012  # Or early: that audio costs no waiting.
 _SILENCE = 1e-30
-_PAD_SAMPLES = 2 * FRAME_SAMPLES  # Room for any correction to the timing.
+_PAD = np.zeros(2 * FRAME_SAMPLES, np.complex64)  # Room for any correction to the timing.
 _PULSE = CLOVER_2000.pulse(FRAME_SAMPLES)
 _SLOPE = np.gradient(_PULSE) / np.linalg.norm(np.gradient(_PULSE))
 _CARRIERS = phasors(-np.outer(CLOVER_2000.from_centre_hz, np.arange(FRAME_SAMPLES) / RATE))
 _FILTERS = (_CARRIERS[:, :, None] * np.stack([_PULSE, _SLOPE], axis=1)).astype(np.complex64)
+_STAGGER = CLOVER_2000.slots[:, None] / CLOVER_2000.tones  # In frames.
 _QUARTERS = 4  # Samples of the envelope a frame: its square has no more bandwidth than that.
 
 
@@ -38,9 +39,9 @@ class Excerpt:
         samples *= phasors(-self._turns(track, since_s))
         samples /= np.abs(samples).mean() + _SILENCE
         samples = cancel_carriers(blank_crashes(samples))
-        samples = np.pad(samples.conj() if track.inverted else samples, _PAD_SAMPLES)
+        samples = np.concatenate([_PAD, samples.conj() if track.inverted else samples, _PAD])
         self._windows = sliding(samples, FRAME_SAMPLES)
-        self._origin = start - _PAD_SAMPLES
+        self._origin = start - len(_PAD)
 
     def envelope(self) -> Reals:
         """(frames, quarters, tones): each filter's power, from half a frame early to 1/4 late."""
@@ -64,9 +65,8 @@ class Excerpt:
 
     def _rows(self, track: Track, frames: Reals) -> Integers:
         """(tones, frames): the window in which each pulse lies."""
-        position = frames + CLOVER_2000.slots[:, None] / CLOVER_2000.tones
-        rows = np.rint((track.time_s + position * track.frame_s) * RATE) - self._origin
-        return np.asarray(np.clip(rows, 0, len(self._windows) - 1), np.intp)
+        rows = (frames + _STAGGER) * (track.frame_s * RATE) + (track.time_s * RATE - self._origin)
+        return np.asarray(np.minimum(np.maximum(np.rint(rows), 0), len(self._windows) - 1), np.intp)
 
     @staticmethod
     def _turns(track: Track, since_s: Reals) -> Reals:

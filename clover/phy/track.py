@@ -1,6 +1,6 @@
 """Where a signal is in time and frequency, and how sure the receiver is of it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -14,8 +14,11 @@ TIME, CLOCK, OFFSET, DRIFT = np.eye(4)
 
 # Standard deviations of (time in s, clock in ppm, offset in Hz, drift in Hz/s): as a sync leaves
 # them, and how far the path and the radios may move each in a second.
-_AT_SYNC = np.array([1e-3, 600, 1.0, 0.5])
-_WANDER = np.array([3e-4, 10, 0.1, 0.08])
+_AT_SYNC = np.diag([1e-3, 600, 1.0, 0.5]) ** 2
+_WANDER = np.diag([3e-4, 10, 0.1, 0.08]) ** 2
+
+_STILL = np.eye(4)
+_MOTION = PPM * np.outer(TIME, CLOCK) + np.outer(OFFSET, DRIFT)  # Of the state, in a second.
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,7 @@ class Track:
     inverted: bool = False
     """True if the signal came through the opposite sideband."""
     drift_hz_per_s: float = 0.0
-    covariance: Reals = field(
-        default_factory=lambda: np.diag(_AT_SYNC**2), repr=False, compare=False
-    )
+    covariance: Reals = field(default_factory=_AT_SYNC.copy, repr=False, compare=False)
     """(4, 4): of the errors in `state`."""
 
     @property
@@ -48,31 +49,20 @@ class Track:
     def skip(self, frames: float) -> Self:
         """The track so many frames later, or earlier if negative."""
         span_s = frames * CLOVER_2000.frame_s
-        motion = np.eye(4)
-        motion[0, 1], motion[2, 3] = span_s * PPM, span_s
-        state = motion @ self.state
-        state[0] += span_s
-        wander = np.diag(_WANDER**2 * abs(span_s))
-        return self._with(state, motion @ self.covariance @ motion.T + wander)
+        motion = _STILL + span_s * _MOTION
+        covariance = motion @ self.covariance @ motion.T + abs(span_s) * _WANDER
+        return self._with(motion @ self.state + span_s * TIME, covariance)
 
-    def corrected(self, slopes: Reals, errors: Reals, weights: Reals) -> Self:
-        """The track after some observations of how wrong it is.
+    def corrected(self, slope: Reals, error: float, weight: float) -> Self:
+        """The track after an observation of how wrong it is.
 
-        Each of `errors` (n,) is a row of `slopes` (n, 4) times the error in `state`, plus noise
-        whose variance is the inverse of its weight. A weight of zero says nothing.
+        `error` is `slope` (4,) times the error in `state`, plus noise whose variance is the
+        inverse of `weight`. A weight of zero says nothing.
         """
-        weighted = slopes.T * weights
-        gain = np.eye(4) + self.covariance @ weighted @ slopes
-        covariance = np.linalg.solve(gain, self.covariance)
-        return self._with(self.state + covariance @ weighted @ errors, covariance)
+        shared = self.covariance @ slope
+        gain = shared * (weight / (1 + weight * (slope @ shared)))
+        return self._with(self.state + gain * error, self.covariance - gain[:, None] * shared)
 
     def _with(self, state: Reals, covariance: Reals) -> Self:
         time_s, clock_ppm, offset_hz, drift_hz_per_s = state.tolist()
-        return replace(
-            self,
-            time_s=time_s,
-            clock_ppm=clock_ppm,
-            offset_hz=offset_hz,
-            drift_hz_per_s=drift_hz_per_s,
-            covariance=covariance,
-        )
+        return type(self)(time_s, offset_hz, clock_ppm, self.inverted, drift_hz_per_s, covariance)

@@ -4,6 +4,9 @@ Each is the angle of a sum of phasors, weighted by how far that sum stands out f
 noise the weights are zero or nearly so, and the track coasts.
 """
 
+import cmath
+from functools import lru_cache
+
 import numpy as np
 
 from clover.phy.track import CLOCK, DRIFT, OFFSET, PPM, TIME, Track
@@ -34,7 +37,10 @@ def retimed(track: Track, envelope: Reals) -> Track:
     radian_s = _FRAME_S / (2 * np.pi)
     slopes = TIME + since_s[:, None] * PPM * CLOCK
     weights = precision / (radian_s**2 + precision * _ECHO_JITTER_S**2)
-    return track.corrected(slopes, angles * radian_s, weights)
+    start = track.state
+    for slope, error_s, weight in zip(slopes, angles * radian_s, weights, strict=True):
+        track = track.corrected(slope, error_s - slope @ (track.state - start), weight)
+    return track
 
 
 def retuned_blind(track: Track, pulses: Complexes, phases: int) -> Track:
@@ -62,27 +68,27 @@ def _retuned(track: Track, changes: Complexes, frames: int) -> Track:
     slopes = OFFSET + since_s[:, None] * DRIFT
     # The angles are ambiguous, so the best known part goes first and unwraps the next.
     start = track.state
-    for part in np.argsort(np.vecdot(slopes @ track.covariance, slopes))[:, None]:
+    for part in np.argsort(np.vecdot(slopes @ track.covariance, slopes)).tolist():
         moved_hz = slopes[part] @ (track.state - start)
-        error_hz = np.angle(sums[part] * np.exp(-1j * moved_hz / radian_hz)) * radian_hz
+        error_hz = cmath.phase(sums[part] * cmath.exp(-1j * moved_hz / radian_hz)) * radian_hz
         track = track.corrected(slopes[part], error_hz, weights[part])
     return track
 
 
 def _reclocked(track: Track, changes: Complexes, frames: int) -> Track:
     """A clock error mistunes each tone in proportion to its frequency: fit that tilt."""
-    by_part = np.add.reduceat(changes, _edges(len(changes))[:-1])
+    by_part = np.add.reduceat(changes, _cuts(len(changes))[0])
     by_tone = np.exp(-1j * np.angle(by_part.sum(axis=1))) @ by_part
     shifts_hz = np.angle(by_tone) / (2 * np.pi * _FRAME_S * frames)
     weights = np.abs(by_tone) + _TINY
-    shifts_hz -= np.average(shifts_hz, weights=weights)
-    hz_per_ppm = -PPM * CLOVER_2000.from_centre_hz
-    hz_per_ppm -= np.average(hz_per_ppm, weights=weights)
+    weights /= weights.sum()
+    shifts_hz -= weights @ shifts_hz
+    hz_per_ppm = PPM * (weights @ CLOVER_2000.from_centre_hz - CLOVER_2000.from_centre_hz)
     leverage = weights @ hz_per_ppm**2
     error_ppm = weights @ (hz_per_ppm * shifts_hz) / leverage
     scatter = weights @ (shifts_hz - error_ppm * hz_per_ppm) ** 2 / (len(weights) - 2)
     variance = _TILT_CAUTION * scatter / leverage + _LEAST_TILT_PPM**2
-    return track.corrected(CLOCK[None], np.array([error_ppm]), np.array([1 / variance]))
+    return track.corrected(CLOCK, error_ppm, 1 / variance)
 
 
 def _compressor(size: Reals) -> Reals:
@@ -93,15 +99,17 @@ def _compressor(size: Reals) -> Reals:
 
 def _parts(values: Complexes) -> tuple[Reals, Complexes, Reals]:
     """Sum (frames, tones) in parts: each one's time, its sum, and its angle's inverse variance."""
-    edges = _edges(len(values))
-    sums = np.add.reduceat(values.sum(axis=1), edges[:-1]).astype(complex)
-    power = np.add.reduceat((np.abs(values) ** 2).sum(axis=1), edges[:-1])
+    starts, lengths, middles_s = _cuts(len(values))
+    sums = np.add.reduceat(values.sum(axis=1, dtype=complex), starts)
+    power = np.add.reduceat(np.vecdot(values, values).real, starts)
     coherent = np.abs(sums) ** 2
-    variance = np.maximum(power - coherent / (np.diff(edges) * values.shape[1]), 0) + _TINY
-    precision = 2 * np.maximum(coherent / variance - _CHANCE, 0)
-    return (edges[:-1] + edges[1:]) / 2 * _FRAME_S, sums, precision
+    variance = np.maximum(power - coherent / (lengths * values.shape[1]), 0) + _TINY
+    return middles_s, sums, 2 * np.maximum(coherent / variance - _CHANCE, 0)
 
 
-def _edges(frames: int) -> Integers:
+@lru_cache(maxsize=128)
+def _cuts(frames: int) -> tuple[Integers, Integers, Reals]:
+    """Each part's first frame, its count of frames, and the time of its middle."""
     count = max(1, round(frames / _PART_FRAMES))
-    return np.arange(count + 1) * frames // count
+    edges = np.arange(count + 1) * frames // count
+    return edges[:-1], np.diff(edges), (edges[:-1] + edges[1:]) / 2 * _FRAME_S

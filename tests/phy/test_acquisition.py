@@ -21,6 +21,15 @@ def test_one_sync_is_found_in_time_frequency_and_sideband(offset_hz, inverted):
     assert track.inverted == inverted
 
 
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_sync_is_timed_wherever_it_falls_between_hops(inverted):
+    audio = invert_sideband(SHORT.audio) if inverted else SHORT.audio
+    for shift in range(0, 32, 5):
+        [track] = Demodulator().feed(audio[shift:])
+        assert track.time_s == pytest.approx(SYNC_END_S - shift / 8000, abs=3e-4)
+        assert track.inverted == inverted
+
+
 @pytest.mark.parametrize("level", [1e-9, 1e-4, 1, 32768, 2**31])
 def test_any_level_will_do(level):
     assert SHORT.read(SHORT.through(snr_db=10) * level).best.min() > 5
