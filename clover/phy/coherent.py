@@ -10,10 +10,11 @@ from clover.phy.noise import CANCELLING_LEAK, FLOOR, noise_map
 from clover.phy.smoothing import Smoother, doppler_spread_hz
 from clover.phy.waveform import Complexes, Reals
 
-_FITS, _PASSES = 2, 3  # Models of the path, and passes with each. More gain under 0.1 dB.
+_FITS, _PASSES = 2, 2  # Models of the path, and passes with each. More gain under 0.1 dB.
 _POOLED_POWER = 0.3  # The share of a tone's expected power that is taken from all the tones.
 _SLIP_VARIANCE = 3.0  # A prediction, which is what slips, errs this much more than a smoothed gain.
 _LEAST_EVEN_SHARE = 0.2  # Of the noise, however much of it the peak cancelling could explain.
+_MOST_CORRELATION = 0.8  # Between the filters' noises: any more would lean on errors in the model.
 _LEAST_SLIP = 1e-4  # For whatever the model leaves out.
 
 
@@ -66,6 +67,7 @@ class Path:
         misfit = np.abs(self._pulses - self.gains * symbols.mean) ** 2
         power = np.abs(self.gains) ** 2
         misfit += power * doubt
+        self.misfit: Reals = misfit.copy()
         misfit *= self.noise / (self.noise + self._smoother.variance * symbols.energy)
         # The transmitter's peak cancelling reaches each filter through the other one's gain, so
         # part of the noise has a known shape: it is least in the slope filter just when needed.
@@ -78,9 +80,15 @@ class Path:
     def combined(self) -> tuple[Complexes, Reals]:
         """(frames, tones): each pulse's estimate of its symbol times its SNR, and that SNR.
 
-        Error in the gains counts as noise.
+        Error in the gains counts as noise. An echo takes the pulse into the two filters as
+        (main, slope) and the peak cancelling as (-slope, main), so their noises are correlated.
         """
-        weights = self.gains.conj() / (self.noise + self._smoother.variance)
+        main, slope = self.gains
+        noise = self.noise + self._smoother.variance
+        product, shared = noise[0] * noise[1], -self._leak * slope * main.conj()
+        shared *= np.minimum(1, _MOST_CORRELATION * np.sqrt(product) / (np.abs(shared) + FLOOR**2))
+        weights = noise[::-1] * self.gains - np.stack([shared * slope, shared.conj() * main])
+        weights = weights.conj() / (product - np.abs(shared) ** 2)
         return (weights * self._pulses).sum(axis=0), (weights * self.gains).real.sum(axis=0)
 
     def slip_chance(self, modulation: Modulation) -> Reals:

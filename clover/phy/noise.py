@@ -61,6 +61,17 @@ def blind_noise(pulses: Complexes, modulation: Modulation) -> Reals:
     return np.asarray(np.maximum(noise - CANCELLING_LEAK * modulation.cancelling * signal, FLOOR))
 
 
+def weigh_filters(pulses: Complexes, modulation: Modulation, noise: Reals) -> Complexes:
+    """The pulses, with the slope filter's power scaled by the share of it that is signal.
+
+    Without an echo it holds nothing but noise and the transmitter's peak cancelling.
+    """
+    main, slope = np.mean(np.abs(pulses) ** 2, axis=1)
+    unwanted = noise + CANCELLING_LEAK * modulation.cancelling * main
+    share = max(1 - np.mean(unwanted / (slope + FLOOR)), 0)
+    return np.stack([pulses[0], pulses[1] * np.float32(np.sqrt(share))])
+
+
 def local_mean(values: _Values, reach: int) -> _Values:
     """The mean of (..., frames, tones) over the frames within `reach` of each."""
     first, last, count = _windows(values.shape[-2], reach)

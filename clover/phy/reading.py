@@ -12,19 +12,18 @@ from clover.phy.differential import differential
 from clover.phy.mapping import to_soft, to_steps
 from clover.phy.matched import Excerpt
 from clover.phy.measurement import CELL_FRAMES, Measurement
+from clover.phy.mixing import Attempts, Steps, mix
 from clover.phy.modulation import Modulation
-from clover.phy.noise import FLOOR, blind_noise
+from clover.phy.noise import FLOOR, blind_noise, weigh_filters
 from clover.phy.track import Track
 from clover.phy.tracking import retimed, retuned, retuned_blind
-from clover.phy.waveform import CLOVER_2000, Complexes, Reals, Soft
+from clover.phy.waveform import CLOVER_2000, Complexes, Soft
 
 _TONES = CLOVER_2000.tones
 _NOISE_BAND_HZ = 3000
 _LEAST_SNR = 1e-3
 _TRELLIS_FRAMES = 96  # A longer search would make the answer late, and gains little below 8 phases.
-_TRELLIS_SLIPS = 0.003  # With a mean chance of a slip below this, it has nothing to mend.
 _TRELLIS_SNR = 2.0  # With a mean SNR below this, nothing can be mended.
-_TRELLIS_VOTES = 5  # Against one for decision feedback, which slips more often but elsewhere.
 
 
 class Reading:
@@ -61,16 +60,11 @@ class Reading:
     def soft_values(self) -> Iterator[Soft]:
         """Ever better soft values, at ever more cost. The first are plain differential ones."""
         yield self._soft(self._plain)
-        pulses, path, steps = self._fed_back
-        yield self._soft(steps)
-        if (
-            self._frames <= _TRELLIS_FRAMES
-            and path.slip_chance(self._modulation).mean() > _TRELLIS_SLIPS
-            and path.combined()[1].mean() > _TRELLIS_SNR
-        ):
-            decisions = search.by_trellis(pulses[0], self._modulation, path.spread_hz)
-            phase, level = self._cohere(pulses, decisions)[1]
-            yield self._soft((_TRELLIS_VOTES * phase + steps[0], _TRELLIS_VOTES * level + steps[1]))
+        pulses, path, attempts = self._fed_back
+        yield self._soft(mix([attempts], self._plain))
+        if self._frames <= _TRELLIS_FRAMES and path.combined()[1].mean() > _TRELLIS_SNR:
+            decisions = search.by_trellis(self._weighed(pulses), self._modulation, path.spread_hz)
+            yield self._soft(mix([attempts, self._cohere(pulses, decisions)[1]], self._plain))
 
     def finish(self, codeword: bytes | None) -> tuple[Measurement, Track]:
         """Measure the block, and return the track at its end (or its start, if read backward).
@@ -85,29 +79,24 @@ class Reading:
                 self._filter(track), coherent.Symbols.known(symbols), self._modulation, floor
             )
         else:
-            track, path = self._track, self._fed_back[1]
-            codeword = np.packbits(self._soft(self._fed_back[2]) < 0).tobytes()
+            track, (_, path, attempts) = self._track, self._fed_back
+            codeword = np.packbits(self._soft(mix([attempts], self._plain)) < 0).tobytes()
         onward = track.skip(len(self._lead) + (0 if self._backward else self._frames))
         return self._measure(path, track, codeword), onward
 
     @cached_property
-    def _plain(self) -> tuple[Reals, Reals]:
+    def _plain(self) -> Steps:
         return differential(self._pulses[0, self._reference :], self._modulation, self._least_noise)
 
     @cached_property
-    def _fed_back(self) -> tuple[Complexes, coherent.Path, tuple[Reals, Reals]]:
+    def _fed_back(self) -> tuple[Complexes, coherent.Path, Attempts]:
         """The pulses as retuned by decision feedback, and what `_cohere` makes of them."""
-        decisions = search.by_feedback(self._pulses[0], self._modulation)
+        decisions = search.by_feedback(self._weighed(self._pulses), self._modulation)
         pulses = self._filter(retuned(self._timed, self._untuned / decisions[:, :_TONES]))
         return pulses, *self._cohere(pulses, decisions)
 
-    def _cohere(
-        self, pulses: Complexes, decisions: Complexes
-    ) -> tuple[coherent.Path, tuple[Reals, Reals]]:
-        """Refine a search's forward and backward decisions side by side, and average the two.
-
-        They slip in different places, and where a slip is likely, plain detection knows better.
-        """
+    def _cohere(self, pulses: Complexes, decisions: Complexes) -> tuple[coherent.Path, Attempts]:
+        """Refine a search's forward and backward decisions side by side."""
         path, chances = coherent.refine(
             np.tile(pulses, 2),
             decisions,
@@ -115,21 +104,21 @@ class Reading:
             np.tile(self._least_noise, 2),
             SYNC_FRAMES if self._control else 0,
         )
-        slip = path.slip_chance(self._modulation)[self._reference :]
-
-        def blend(steps: Reals, plain: Reals) -> Reals:
-            both = steps * (1 - slip) + np.tile(plain, 2) * slip
-            return (both[..., :_TONES] + both[..., _TONES:]) / 2
-
-        phase, level = coherent.steps(chances[:, :, self._reference :])
-        return path, (blend(phase, self._plain[0]), blend(level, self._plain[1]))
+        return path, Attempts(
+            *coherent.steps(chances[:, :, self._reference :]),
+            path.slip_chance(self._modulation)[self._reference :],
+            path.misfit[:, len(self._lead) :],
+        )
 
     def _filter(self, track: Track) -> Complexes:
         pulses = self._excerpt.pulses(track)
         pulses[:, : len(self._lead)] *= self._lead
         return pulses
 
-    def _soft(self, steps: tuple[Reals, Reals]) -> Soft:
+    def _weighed(self, pulses: Complexes) -> Complexes:
+        return weigh_filters(pulses, self._modulation, self._least_noise)
+
+    def _soft(self, steps: Steps) -> Soft:
         return to_soft(*steps, self._modulation, self._size, self._control)
 
     def _symbols(self, codeword: bytes) -> Complexes:
