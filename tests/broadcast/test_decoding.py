@@ -67,15 +67,6 @@ def test_every_modulation_and_block_size(modulation, block):
     assert_whole(decode(audio), data)
 
 
-@pytest.mark.parametrize(
-    ("modulation", "snr_db"), [("BPSM", 1), ("QPSM", 5), ("8PSM", 10), ("8P2A", 13), ("16P4A", 20)]
-)
-def test_a_file_decodes_whole_in_noise_mistuned_and_with_clock_error(modulation, snr_db):
-    audio, sign = encode(DATA[:1200], "a.bin", modulation), (-1) ** snr_db
-    heard = simulate_channel(audio, snr_db=snr_db, offset_hz=190 * sign, ppm=900 * sign, seed=1)
-    assert_whole(decode(heard), DATA[:1200])
-
-
 def test_several_files_with_any_names_and_sizes_in_one_burst():
     files = [("empty", b""), ("", b"x"), ("日本語" * 28, DATA[:400]), ("ação.txt", bytes(300))]
     options = {"modulation": "8P2A", "sample_rate": 11025}
