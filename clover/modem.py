@@ -280,8 +280,7 @@ class Modem:
     def _receive(self, now: float) -> None:
         heard, self._heard = np.concatenate(self._heard), []
         syncs = self._demodulator.feed(heard)
-        if not self.connected:
-            self._channel.feed(heard)
+        self._channel.feed(heard)
         if not self._playout.playing:
             for arrival in self._receiver.poll(syncs, self._link.wanted(now)):
                 self._link.hear(arrival, now)
