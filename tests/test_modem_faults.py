@@ -74,6 +74,19 @@ def test_the_stations_agree_on_a_cycle_that_fits(latency_s, keying_delay_s, long
     assert link.a.status.blocks_repeated == link.b.status.blocks_repeated == 0
 
 
+def test_an_answer_that_a_slow_processor_delays_by_300_ms_still_counts():
+    link = Link()
+    link.a.write(data := noise_bytes(4200))
+    link.a.disconnect()
+    link.wait(lambda: link.b.status.bytes_received > 2000, 20)
+    link.back.effect = lambda heard: np.pad(heard, (2400, 0))
+    link.step()
+    link.back.effect = lambda heard: heard
+    link.wait(lambda: link.a.status.bytes_sent > 2000, 1)
+    link.check_delivery(data)
+    assert link.a.status.blocks_repeated == 0
+
+
 @pytest.mark.parametrize("dead", [["forward"], ["back"], ["forward", "back"]])
 def test_a_60_s_outage_is_ridden_out(dead):
     link = Link()

@@ -1,9 +1,9 @@
 """Each section of the benchmark: which trials it runs, and the table that it makes of them."""
 
 import statistics
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,7 @@ OTHER_MODEMS = {
 HARDWARE_TIMES_S = {1000: (13, 25), 2000: (20, 33), 10_000: (89, 137)}  # Best and median.
 GOAL = 0.9
 MAX_SNR_DB = 40
+STEPS_DB, COARSE_STEP_DB = {"awgn": 0.25, "poor": 1}, 3
 
 Curve = dict[float, float]
 """A figure against SNR."""
@@ -82,16 +83,22 @@ def _sweep(
         for (key, snr_db), tallies in results.items():
             curves[key][snr_db] = _share(tallies)
             runner.wrong += sum(t.wrong for t in tallies) * (trial is not codec2.sensitivity)
-        wanted = set()
-        for key, curve in curves.items():
-            step_db = {"awgn": 0.5, "poor": 1}.get(key[0], 3)
-            good = sum(share >= GOAL for share in curve.values())
-            enough = 1 if runner.quick or step_db > 1 else 2
-            if good < enough and max(curve) + step_db <= MAX_SNR_DB:
-                wanted.add((key, max(curve) + step_db * (1 if max(curve.values()) > 0.6 else 2)))
-            if len(curve) - good < enough:
-                wanted.add((key, min(curve) - step_db))
+        wanted = {(key, s) for key in curves for s in _next_snrs(key[0], curves[key], runner.quick)}
     return curves
+
+
+def _next_snrs(channel: str, curve: Curve, quick: bool) -> Iterator[float]:
+    step_db = STEPS_DB.get(channel, COARSE_STEP_DB)
+    enough = 1 if quick or step_db == COARSE_STEP_DB else 2
+    good = sum(share >= GOAL for share in curve.values())
+    if good < enough and max(curve) + step_db <= MAX_SNR_DB:
+        far_off = max(curve.values()) < 0.6 and max(curve) + 2 * step_db <= MAX_SNR_DB
+        yield max(curve) + step_db * (2 if far_off else 1)
+    if len(curve) - good < enough:
+        yield min(curve) - step_db
+    for low, high in pairwise(sorted(curve)):
+        if curve[low] < GOAL <= curve[high] and high - low > step_db:
+            yield (low + high) / 2
 
 
 def threshold(curve: Curve) -> str:
