@@ -58,7 +58,7 @@ def _write(name: str, text: str, findings: Findings) -> None:
 
     page = DOCS / "performance.md"
     between = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page.write_text(between.sub(lambda _: text + "\n", page.read_text("utf-8")), "utf-8")
+    page.write_text(between.sub(lambda _: text + "\n", page.read_text("utf-8"), count=1), "utf-8")
     if draw := getattr(pictures, f"draw_{name}", None):
         draw(findings, DOCS / f"{name}.png")
 
